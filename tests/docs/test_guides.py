@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 import flows
 from flows.cli.commands import app
 from tests import loopback
+from tests.connectors.miso import invented
 from tests.docs.pages import examples, text
-from tests.miso import invented
 from tests.support import ROOT
 
 
