@@ -83,7 +83,7 @@ def ingested(config: Config, folder: Path, progress: Progress) -> Iterator[Store
 
 def check_report_options(config: Config, store: Store) -> None:
     """A misspelt hub should stop the run before its days are solved, not after."""
-    from reports.options import check_nodes
+    from reports.study.options import check_nodes
 
     check_nodes(config, store)
 

@@ -1,31 +1,33 @@
 """Writes a run's metrics.json, its metrics as CSV files, and report.html."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import Any
 
 from replay.results.run import Run
-from reports import export
-from reports.addition import Addition
 from reports.findings import Findings, examine, summary_table
-from reports.page.blocks import Page
-from reports.sections import (
-    accuracy,
-    caveats,
-    day_ahead,
-    diagnosis,
-    outcome,
-    prices,
-    quality,
-    settlement,
-    verdict,
-)
+from reports.output import export
+from reports.page.blocks import Page, Section
+from reports.sections import caveats, verdict
+from reports.sections.addition import Addition
 from reports.study import opened
 
 METRICS_FOLDER = "metrics"
-ADDITIONS: tuple[Callable[[Findings], Addition], ...] = (
-    day_ahead.day_ahead_prices,
-    settlement.settlement,
-    settlement.portfolio,
+# In the page's order. Each is a function from Findings to a Section, or to an Addition if it adds more.
+SECTIONS = (
+    "reports.sections.prices:prices",
+    "reports.sections.diagnosis:diagnosis",
+    "reports.sections.accuracy:errors",
+    "reports.sections.prices:behaviour",
+    "reports.sections.outcome:constraints",
+    "reports.sections.outcome:generation",
+    "reports.sections.outcome:reserves",
+    "reports.sections.outcome:violations",
+    "reports.sections.day_ahead:day_ahead_prices",
+    "reports.sections.settlement:settlement",
+    "reports.sections.settlement:portfolio",
+    "reports.sections.quality:data_quality",
+    "reports.sections.quality:provenance",
 )
 
 
@@ -33,7 +35,8 @@ def build_report(run: Run) -> dict[str, Any]:
     """Score the run as it stands, and return what metrics.json holds."""
     with opened(run) as study:
         findings = examine(study)
-        additions = [add(findings) for add in ADDITIONS]
+        parts = (resolve_name(name)(findings) for name in SECTIONS)
+        additions = [Addition([part]) if isinstance(part, Section) else part for part in parts]
         page = _page(findings, additions)
     found, tables = findings.metrics(), dict(findings.tables)
     for addition in additions:
@@ -52,20 +55,7 @@ def build_report(run: Run) -> dict[str, Any]:
 
 
 def _page(findings: Findings, additions: Sequence[Addition]) -> Page:
-    study, market = findings.study, findings.prices
-    sections = [
-        prices.prices(findings),
-        diagnosis.diagnosis(study, market),
-        accuracy.errors(study, market),
-        prices.behaviour(market),
-        outcome.constraints(findings),
-        outcome.generation(findings),
-        outcome.reserves(findings),
-        outcome.violations(findings),
-        *(section for each in additions for section in each.sections),
-        quality.data_quality(findings),
-        quality.provenance(findings),
-    ]
+    study = findings.study
     return Page(
         title=study.options.title or f"Market replay: {study.run.config.name}",
         subtitle=verdict.subtitle(findings),
@@ -73,5 +63,5 @@ def _page(findings: Findings, additions: Sequence[Addition]) -> Page:
         verdict=[*verdict.sentences(findings), *(line for each in additions for line in each.sentences)],
         figures=[*verdict.figures(findings), *(figure for each in additions for figure in each.figures)],
         caveats=[*caveats.caveats(findings), *(caveat for each in additions for caveat in each.caveats)],
-        sections=sections,
+        sections=[section for each in additions for section in each.sections],
     )

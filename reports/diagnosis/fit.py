@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reports.nodes import node_weights
 from reports.scoring.grid import Floats
+from reports.study.nodes import node_weights
 
 if TYPE_CHECKING:
     from replay.network.network import Network

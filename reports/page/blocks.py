@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from reports import wording
+from reports.output import wording
 
 MOST_ROWS = 2_500
 _LONG = 30  # characters; a longer cell may wrap

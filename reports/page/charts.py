@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from reports.output.wording import number
 from reports.scoring.grid import Floats
-from reports.wording import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

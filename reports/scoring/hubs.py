@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from reports.options import check_nodes
 from reports.scoring.grid import Floats, Grid, ratio
 from reports.scoring.matching import Matching
 from reports.scoring.tally import Record
 from reports.study import HOUR
+from reports.study.options import check_nodes
 
 FOLLOWED = 4
 _MOST_FOLLOWED = 12

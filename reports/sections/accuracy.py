@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from reports import wording
-from reports.findings import MarketFindings
+from reports.findings import Findings, MarketFindings
+from reports.output import wording
+from reports.output.wording import fine_percent, percent, signed, stamp, text, whole
 from reports.page import charts
 from reports.page.blocks import Block, Chart, Column, Section, Table
 from reports.study import Study
-from reports.wording import fine_percent, percent, signed, stamp, text, whole
 
 STATISTICS = (
     Column("n", "Prices", whole),
@@ -25,7 +25,8 @@ _MEANS = (Column("mean_simulated", "Simulated"), Column("mean_published", "Publi
 _WORST_PERIODS = 100
 
 
-def errors(study: Study, market: MarketFindings) -> Section:
+def errors(findings: Findings) -> Section:
+    study, market = findings.study, findings.prices
     if not market.scored:
         return Section("Errors", [])
     tables = market.scores.tables

@@ -6,11 +6,11 @@ import re
 from replay.config.scenario import Scenario
 from replay.errors import some
 from replay.results.run import Run
-from reports import wording
 from reports.findings import Findings, MarketFindings
+from reports.output import wording
+from reports.output.wording import count, dollars, percent, tenths
 from reports.page.blocks import Paragraph
 from reports.scoring.tally import Record
-from reports.wording import count, dollars, percent, tenths
 
 # Notes on these topics change what a good score means, so they are shown at the top as well.
 _WEIGHTY = re.compile(r"actual output|interchange|estimat", re.IGNORECASE)

@@ -1,11 +1,11 @@
 """The day-ahead prices of a run that holds both markets."""
 
-from reports.addition import Addition
 from reports.findings import Findings, examine_market
+from reports.output.wording import dollars, percent
 from reports.page.blocks import Block, Facts, Paragraph, Section
 from reports.sections import accuracy, caveats, diagnosis, prices, quality, verdict
+from reports.sections.addition import Addition
 from reports.study import has_day_ahead, opened
-from reports.wording import dollars, percent
 
 TITLE = "Day-ahead prices"
 

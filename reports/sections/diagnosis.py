@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from reports import wording
 from reports.diagnosis.congestion import KEY
-from reports.findings import MarketFindings
+from reports.findings import Findings, MarketFindings
+from reports.output import wording
+from reports.output.wording import dollars, percent, stamp, text, whole
 from reports.page import charts
 from reports.page.blocks import Block, Chart, Column, Paragraph, Section, Shares, Table
 from reports.scoring.prices import COMPONENTS
 from reports.study import Study
-from reports.wording import dollars, percent, stamp, text, whole
 
 _STATUS = {
     "found": "The constraints below explain {explained} of the congestion error, which is what differs from "
@@ -34,8 +34,8 @@ _SHARE = Column("share", "Share", percent)
 _WHEN = (Column("hours", "Hours", whole), Column("first", "First", stamp), Column("last", "Last", stamp))
 
 
-def diagnosis(study: Study, market: MarketFindings) -> Section:
-    title = "Diagnosis"
+def diagnosis(findings: Findings) -> Section:
+    study, market, title = findings.study, findings.prices, "Diagnosis"
     if not market.scored:
         return Section(title, [])
     if market.exact:

@@ -4,13 +4,13 @@ import re
 
 import pandas as pd
 
-from reports import wording
 from reports.findings import Findings
-from reports.outcome import NO_FUEL
+from reports.findings.outcome import NO_FUEL
+from reports.output import wording
+from reports.output.wording import fine_percent, percent, signed, stamp, tenths, text, whole
 from reports.page import charts
 from reports.page.blocks import Block, Chart, Column, Paragraph, Section, Table
 from reports.sections.accuracy import STATISTICS
-from reports.wording import fine_percent, percent, signed, stamp, tenths, text, whole
 
 # In the order of the palette.
 _FUELS = (

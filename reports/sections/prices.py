@@ -4,12 +4,12 @@ from itertools import cycle
 
 import pandas as pd
 
-from reports import wording
 from reports.findings import Findings, MarketFindings
+from reports.output import wording
+from reports.output.wording import dollars, signed, text
 from reports.page import charts
 from reports.page.blocks import Block, Chart, Column, Section, Table
 from reports.study import Study
-from reports.wording import dollars, signed, text
 
 _COLOURS = {"published": charts.PUBLISHED, "simulated": charts.SIMULATED}
 _MOST_DOTS = 5_000
@@ -130,7 +130,7 @@ def _duration(study: Study, title: str, sides: Sides) -> Chart:
     return Chart(f"Duration curve: {title}", svg, _legend(sides), note, wide=False)
 
 
-def behaviour(market: MarketFindings) -> Section:
+def behaviour(findings: Findings) -> Section:
     columns = [
         Column("node", "Node", text),
         Column("side", "Price", text),
@@ -142,5 +142,5 @@ def behaviour(market: MarketFindings) -> Section:
         Column("reversals_per_hour", "Reversals an hour"),
     ]
     note = "Change and range are means. A reversal is a rise after a fall, or a fall after a rise."
-    table = Table("How prices move", market.behaviour, columns, note, shown=12)
-    return Section("Price behaviour", [] if market.behaviour.empty else [table])
+    table = Table("How prices move", findings.prices.behaviour, columns, note, shown=12)
+    return Section("Price behaviour", [] if findings.prices.behaviour.empty else [table])

@@ -8,12 +8,12 @@ from pathlib import PurePath
 import pandas as pd
 
 from replay.errors import some
-from reports import wording
 from reports.findings import Findings, MarketFindings
+from reports.output import wording
+from reports.output.wording import count, text, whole
 from reports.page.blocks import Block, Column, Facts, Folded, Section, Table
 from reports.sections.caveats import without_folders
 from reports.sections.verdict import why_unscored
-from reports.wording import count, text, whole
 
 
 def data_quality(findings: Findings) -> Section:

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from reports import settlement as sums
-from reports.addition import Addition
 from reports.findings import Findings
+from reports.findings import settlement as sums
+from reports.findings.portfolio import SIDES, settle_portfolio
+from reports.output.wording import count, number, percent, signed, tenths, text, whole
 from reports.page import charts
 from reports.page.blocks import Block, Chart, Column, Paragraph, Section, Table
-from reports.portfolio import SIDES, settle_portfolio
+from reports.sections.addition import Addition
 from reports.study import Study
-from reports.wording import count, number, percent, signed, tenths, text, whole
 
 _PAID = (
     Column("day_ahead_mwh", "Day-ahead MWh", whole),

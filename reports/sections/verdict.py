@@ -3,13 +3,13 @@
 from datetime import date
 
 from replay.errors import some
-from reports import wording
 from reports.findings import Findings, MarketFindings
+from reports.output import wording
+from reports.output.wording import count, dollars, fine_percent, number, percent, whole
 from reports.page.blocks import Figure, Page
 from reports.scoring.prices import COMPONENTS
 from reports.scoring.tally import Record
 from reports.study import Study
-from reports.wording import count, dollars, fine_percent, number, percent, whole
 
 _BASELINES = {"yesterday": "yesterday's price", "day_ahead": "the day-ahead price"}
 

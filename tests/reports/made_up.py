@@ -15,8 +15,8 @@ from replay.results.records import DayRecord
 from replay.results.run import Run
 from replay.results.schema import RESULTS
 from replay.results.writer import write_day
-from reports.export import plain
 from reports.findings import examine
+from reports.output.export import plain
 from reports.study import opened
 from tests.support import write_case
 

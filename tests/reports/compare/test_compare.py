@@ -6,7 +6,7 @@ from pytest import approx
 
 from replay.errors import InputError
 from reports.compare import compare
-from reports.scoring.noise import judge
+from reports.compare.noise import judge
 from tests.reports.made_up import made_up_run, series
 
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from reports.outcome import NO_FUEL
-from reports.portfolio import SIDES, hourly_means
+from reports.findings.outcome import NO_FUEL
+from reports.findings.portfolio import SIDES, hourly_means
 from reports.study import Study, between
 
 _EARNINGS = """sum(day_ahead_mwh) AS day_ahead_mwh, sum(real_time_mwh) AS real_time_mwh,

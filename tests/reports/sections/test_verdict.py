@@ -52,7 +52,7 @@ def test_components_that_cancel_are_not_given_as_the_cause(tmp_path):
     with opened(made_up_run(tmp_path, series({"A": [30, 30]}), published)) as study:
         findings = examine(study)
         assert not [line for line in verdict.sentences(findings) if line.startswith("The error is")]
-        assert "these shares say little" in diagnosis.diagnosis(study, findings.prices).blocks[0].note
+        assert "these shares say little" in diagnosis.diagnosis(findings).blocks[0].note
 
 
 def test_the_folder_of_the_data_stays_off_the_page(tmp_path):

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from replay.errors import InputError
+from reports.compare.noise import judge
 from reports.scoring.grid import Grid, ratio
 from reports.scoring.matching import Matching
-from reports.scoring.noise import judge
 from reports.scoring.tally import Record, Tally
 from reports.study import Study
 

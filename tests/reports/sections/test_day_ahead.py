@@ -6,10 +6,10 @@ from pytest import approx
 
 from replay.errors import InputError
 from reports import build
-from reports.addition import Addition
 from reports.compare import compare
 from reports.explain import explain
 from reports.page.blocks import Paragraph, Section
+from reports.sections.addition import Addition
 from tests.reports.made_up import made_up_run, series
 
 REAL_TIME = series({"A": [100] * 4}, 30)
@@ -73,7 +73,8 @@ def test_an_addition_reaches_the_page_the_metrics_and_the_csv_files(tmp_path, mo
         tables={"uplift": pd.DataFrame({"unit": ["G"], "amount": [12]})},
         sentences=["Uplift is $12."],
     )
-    monkeypatch.setattr(build, "ADDITIONS", [lambda findings: more])
+    monkeypatch.setattr(build, "uplift", lambda findings: more, raising=False)
+    monkeypatch.setattr(build, "SECTIONS", ["reports.build:uplift"])
     run = made_up_run(tmp_path, series({"A": [1]}))
     metrics = build.build_report(run)
     assert (metrics["uplift"], metrics["verdict"][-1]) == ({"total": 12}, "Uplift is $12.")

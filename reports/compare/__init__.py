@@ -11,12 +11,12 @@ import pandas as pd
 
 from replay.errors import InputError
 from replay.results.run import Run
-from reports import export, wording
-from reports.scoring.noise import FEWEST_DAYS
-from reports.scoring.runs import Scores, score_runs
-from reports.sections.comparison import comparison_page
+from reports.compare.noise import FEWEST_DAYS
+from reports.compare.page import comparison_page
+from reports.compare.scores import Scores, score_runs
+from reports.output import export, wording
+from reports.output.wording import count, dollars, fine_percent, number, signed, text_table
 from reports.study import Study, has_day_ahead, opened
-from reports.wording import count, dollars, fine_percent, number, signed, text_table
 
 _UNSET = "(not set)"
 _MOST_LINES = 25

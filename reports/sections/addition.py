@@ -11,7 +11,7 @@ from reports.scoring.tally import Record
 
 @dataclass(frozen=True)
 class Addition:
-    sections: Sequence[Section] = ()  # after the run's own results, before data quality
+    sections: Sequence[Section] = ()
     metrics: Record = field(default_factory=dict)  # further keys of metrics.json
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each becomes metrics/<name>.csv
     sentences: Sequence[str] = ()  # at the end of the verdict

@@ -6,8 +6,8 @@ from datetime import date
 import pandas as pd
 
 from replay.store.coverage import coverage
-from reports import outcome
 from reports.diagnosis.congestion import CongestionDiagnosis, Diagnosis
+from reports.findings import outcome
 from reports.scoring import actuals
 from reports.scoring.hubs import Hubs, PriceSeries, behaviour, choose_hubs, follow
 from reports.scoring.matching import Matching

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from replay.errors import ReplayError
-from reports import wording
 from reports.build import build_report
+from reports.output import wording
 from tests.reports.made_up import made_up_run, series
 
 TWO_DAYS = series({"A": range(48), "B": range(1, 49)})

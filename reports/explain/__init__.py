@@ -10,10 +10,10 @@ import pandas as pd
 from replay.errors import InputError, some, suggestion
 from replay.results.run import Run
 from replay.results.schema import VIOLATION_KINDS
-from reports import wording
-from reports.nodes import node_weights
+from reports.output import wording
+from reports.output.wording import dollars, number, signed, tenths, text_table
 from reports.study import Study, between, opened
-from reports.wording import dollars, number, signed, tenths, text_table
+from reports.study.nodes import node_weights
 
 _NOTHING = 1e-6
 _ROUNDING = 1e-4  # $/MWh: results are kept to five decimals

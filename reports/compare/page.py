@@ -4,12 +4,12 @@ from itertools import cycle
 
 import pandas as pd
 
-from reports import wording
+from reports.compare.scores import Scores
+from reports.output import wording
+from reports.output.wording import dollars, signed, text, whole
 from reports.page import charts
 from reports.page.blocks import Block, Chart, Column, Figure, Page, Paragraph, Section, Table
-from reports.scoring.runs import Scores
 from reports.sections.accuracy import STATISTICS
-from reports.wording import dollars, signed, text, whole
 
 _MOST_FIGURES = 6
 

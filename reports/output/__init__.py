@@ -1,0 +1,1 @@
+"""How numbers are worded, and how files are written."""
