@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
-    from flows.result import Result
+    from flows.results.result import Result
 
 FAILED, BAD_INPUT = 1, 2
 
 
 def close_run(result: "Result", began: float) -> None:
-    from flows.summary import run_lines
+    from flows.backtest.summary import run_lines
 
     days, *rest = run_lines(result)
     print_lines([f"{days} It took {time.perf_counter() - began:.1f} s.", *rest])
@@ -22,7 +22,7 @@ def close_run(result: "Result", began: float) -> None:
 
 
 def fail_on(failures: list[str], where: str) -> None:
-    from flows.summary import first_few
+    from flows.backtest.summary import first_few
 
     if failures:
         print_lines(first_few(failures, where), error=True)

@@ -96,7 +96,7 @@ def ingest(
     config: ConfigFile, out: Out = None, data: Data = None, overrides: Set = None, quiet: Quiet = False
 ) -> None:
     """Only load the sources into the store."""
-    from flows.summary import table
+    from flows.backtest.summary import table
 
     print(table(flows.ingest(config, out=out, data=data, overrides=overrides or (), progress=not quiet)))
 
@@ -112,8 +112,8 @@ def check(
     quiet: Quiet = False,
 ) -> None:
     """Only validate, and show coverage and gaps."""
-    from flows.result import on_day
-    from flows.summary import check_lines
+    from flows.backtest.summary import check_lines
+    from flows.results.result import on_day
 
     checked = flows.check(config, out=out, data=data, overrides=overrides or (), progress=not quiet)
     print_lines(check_lines(checked))
@@ -126,7 +126,7 @@ def check(
 @app.command()
 def report(folder: RunFolder) -> None:
     """Build a run's report again."""
-    from flows.summary import run_lines
+    from flows.backtest.summary import run_lines
 
     result = flows.report(folder)
     print_lines(run_lines(result))
@@ -187,7 +187,7 @@ def sql(
     csv: Annotated[bool, Option("--csv", help="Print every row, as CSV.")] = False,
 ) -> None:
     """Query a run's inputs and results with DuckDB."""
-    from flows.queries import print_answer
+    from flows.results.queries import print_answer
 
     print_answer(folder, query, csv=csv)
 

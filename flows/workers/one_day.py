@@ -1,23 +1,22 @@
 """Solve one market day, in whichever process is given it."""
 
 import errno
-import sys
 import time
 import traceback
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
 from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
 
+from replay.config.operations import Cluster
 from replay.config.settings import Config
 from replay.day.inputs import DayInputs
 from replay.day.loading import DayLoader
 from replay.errors import DayError, InputError, ReplayError
-from replay.imports import put_off
 from replay.results.day_result import DayResult, DayState, Unsolved
 from replay.results.ledger import Ledger
 from replay.results.records import DayRecord
@@ -55,6 +54,10 @@ class Job:
 class Outcome:
     record: DayRecord
     draft: str | None = None  # where the day's files wait to be accepted
+
+
+Solve = Callable[[Job], Outcome]
+Runner = Callable[[Sequence[Job]], Iterator[Outcome]]  # gives outcomes as they come
 
 
 class Workbench:
@@ -112,11 +115,20 @@ def failure(day: date, error: str) -> Outcome:
     return Outcome(DayRecord(day=day, status="failed", error=error))
 
 
-def _import_pyomo() -> None:
-    """Pyomo would bring in parts of SciPy that no market needs, and that take longer than Pyomo itself."""
-    if "pyomo.environ" not in sys.modules:
-        with put_off("scipy.stats", "scipy.integrate", "scipy.spatial"):
-            import_module("pyomo.environ")
+def with_retries(solve: Solve, cluster: Cluster, job: Job) -> Outcome:
+    for _ in range(cluster.retries):
+        try:
+            return solve(job)
+        except PassingFault:
+            time.sleep(cluster.retry_seconds)
+    try:
+        return solve(job)
+    except PassingFault as fault:
+        return given_up(job, fault)
+
+
+def given_up(job: Job, fault: object) -> Outcome:
+    return failure(job.day, f"{fault}. The same command tries the day again.")
 
 
 def _solve(job: Job) -> Outcome:
@@ -130,7 +142,6 @@ def _solve(job: Job) -> Outcome:
         )
     state = ledger.state(job.follows) if job.follows else None
     loaded = time.perf_counter()
-    _import_pyomo()
     try:
         # On vectors this short, more threads only spin, and would make rounding depend on the machine.
         with threadpool_limits(1, "blas"):

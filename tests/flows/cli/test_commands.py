@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import flows
-from flows.starter import DEMO
+from flows.api.starter import DEMO
 from tests.flows.harness import DAYS, case, edit, without
 from tests.support import ROOT
 

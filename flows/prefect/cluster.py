@@ -6,9 +6,9 @@ from typing import Any
 from distributed import Client, Future
 from prefect_dask.task_runners import DaskTaskRunner
 
-from flows.cluster import Dask, solve_on_worker
-from flows.one_day import Job, Outcome
-from flows.prefect_tasks import day_task, outcome_of
+from flows.prefect.tasks import day_task, outcome_of
+from flows.workers.cluster import Dask, solve_on_worker
+from flows.workers.one_day import Job, Outcome
 
 
 class DaskTasks(Dask):

@@ -6,7 +6,7 @@ import pandas as pd
 
 from replay.errors import InputError, some
 
-_TEMPLATES = Path(__file__).with_name("templates")
+_TEMPLATES = Path(__file__).parents[1] / "templates"
 DEMO = _TEMPLATES / "demo.toml"
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.prefect_server import local_server, server_fault
-from flows.prefect_setup import keep_telemetry_off, server_configured
-from flows.steps import run_folder
-from flows.tether import kill_group, tethered
+from flows.backtest.steps import run_folder
+from flows.prefect.server import local_server, server_fault
+from flows.prefect.setup import keep_telemetry_off, server_configured
+from flows.workers.tether import kill_group, tethered
 from replay.config.loading import Location, load_config
 from replay.config.settings import Config
 from replay.errors import InputError, ReplayError
@@ -30,7 +30,7 @@ def serve(
         raise InputError("Name at least one config, and let at least one run go on at a time (--limit).")
     configs = [load_config(file, data, overrides) for file in files]
     keep_telemetry_off()
-    from flows.deployments import Offer, Orders, schedule_of
+    from flows.prefect.deployments import Offer, Orders, schedule_of
 
     offers = [
         Offer(
@@ -51,7 +51,9 @@ def serve(
             env["PREFECT_API_URL"], children["server"] = stack.enter_context(local_server(port, ui=True))
         elif fault := server_fault():
             raise InputError(f"{fault} Start it, or unset PREFECT_API_URL to have one started here.")
-        children["runner"] = stack.enter_context(tethered("flows.deployments", Orders(offers, limit), env))
+        children["runner"] = stack.enter_context(
+            tethered("flows.prefect.deployments", Orders(offers, limit), env)
+        )
         try:
             while not (ended := [name for name, child in children.items() if child.poll() is not None]):
                 time.sleep(0.5)

@@ -1,23 +1,20 @@
-"""Where days are solved: in this process, in worker processes, or on a Dask cluster."""
+"""Choose where a run's days are solved."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager
 from contextvars import copy_context
 from typing import TYPE_CHECKING, TypeVar
 
-from flows.one_day import Attempt, Job, Outcome, PassingFault, failure, run_day, workbench
 from flows.progress import Progress
-from flows.worker import Workers
+from flows.workers.one_day import Attempt, Job, Outcome, Runner, Solve, run_day, with_retries, workbench
+from flows.workers.pool import Workers
 from replay.config.operations import Cluster
 from replay.results.records import DayRecord
 
 if TYPE_CHECKING:
-    from flows.cluster import Dask
+    from flows.workers.cluster import Dask
 
-Solve = Callable[[Job], Outcome]
-Runner = Callable[[Sequence[Job]], Iterator[Outcome]]  # gives outcomes as they come
 T = TypeVar("T")
 
 
@@ -37,7 +34,7 @@ class Executor:
         """A day was up to date, or had a gap."""
 
     def dask(self) -> "Dask":
-        from flows.cluster import Dask
+        from flows.workers.cluster import Dask
 
         return Dask(self.cluster)
 
@@ -47,7 +44,7 @@ def open_runner(executor: Executor, attempt: Attempt, progress: Progress) -> Ite
     backtest = attempt.config.settings.backtest
     count = 1 if backtest.start_of_day == "chained" else min(backtest.workers, len(backtest.days))
     if executor.cluster.address:
-        from flows.cluster import open_cluster
+        from flows.workers.cluster import open_cluster
 
         with open_cluster(executor.dask(), attempt, progress) as runner:
             yield runner
@@ -68,19 +65,3 @@ def open_runner(executor: Executor, attempt: Attempt, progress: Progress) -> Ite
                 yield side_by_side
             finally:
                 threads.shutdown(wait=False, cancel_futures=True)
-
-
-def with_retries(solve: Solve, cluster: Cluster, job: Job) -> Outcome:
-    for _ in range(cluster.retries):
-        try:
-            return solve(job)
-        except PassingFault:
-            time.sleep(cluster.retry_seconds)
-    try:
-        return solve(job)
-    except PassingFault as fault:
-        return given_up(job, fault)
-
-
-def given_up(job: Job, fault: object) -> Outcome:
-    return failure(job.day, f"{fault}. The same command tries the day again.")

@@ -1,24 +1,18 @@
-"""A backtest's steps and days as Prefect tasks."""
+"""A step or a day as a Prefect task, and what comes back from it."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
-from prefect.states import Completed, Failed
+from prefect.states import Failed
 
-from flows.one_day import NO_SPACE, Job, Outcome, PassingFault
-from flows.runners import Executor, Solve, given_up
+from flows.workers.one_day import NO_SPACE, Job, Outcome, PassingFault, Solve, given_up
 from replay.config.operations import Cluster
 from replay.errors import DayError, ReplayError
-from replay.results.records import DayRecord
 
-if TYPE_CHECKING:
-    from flows.cluster import Dask
-
-T = TypeVar("T")
 DAY = "market-day"
 
 
@@ -33,37 +27,13 @@ class _DayFailed(DayError):
         return str(self.outcome.record.error)
 
 
-class TaskExecutor(Executor):
-    def step(self, name: str, work: Callable[[], T]) -> T:
-        value: T = _value(_task(name, name, work, self.cluster)(return_state=True))
-        return value
-
-    def day(self, solve: Solve, job: Job) -> Outcome:
-        return outcome_of(job, day_task(solve, job, self.cluster)(return_state=True))
-
-    def unattempted(self, record: DayRecord) -> None:
-        """Show a day that was up to date, or had a gap, among the others."""
-
-        def recall() -> State[Any]:
-            if record.error:
-                raise DayError(record.error)
-            return Completed(message="Up to date: nothing that the day depends on has changed.")
-
-        _task(DAY, str(record.day), recall, self.cluster)(return_state=True)
-
-    def dask(self) -> "Dask":
-        from flows.prefect_cluster import DaskTasks
-
-        return DaskTasks(self.cluster)
-
-
 def day_task(solve: Solve, job: Job, cluster: Cluster) -> "Task[[], Any]":
-    return _task(DAY, str(job.day), partial(_solve, solve, job), cluster)
+    return as_task(DAY, str(job.day), partial(_solve, solve, job), cluster)
 
 
 def outcome_of(job: Job, state: State[Any]) -> Outcome:
     try:
-        outcome: Outcome = _value(state)
+        outcome: Outcome = state.result(raise_on_failure=True)
     except _DayFailed as failed:
         return failed.outcome
     except PassingFault as fault:
@@ -83,7 +53,7 @@ def _solve(solve: Solve, job: Job) -> Outcome:
     return outcome
 
 
-def _task(name: str, run_name: str, work: Callable[[], Any], cluster: Cluster) -> "Task[[], Any]":
+def as_task(name: str, run_name: str, work: Callable[[], Any], cluster: Cluster) -> "Task[[], Any]":
     def body() -> Any:
         try:
             return work()
@@ -105,8 +75,3 @@ def _task(name: str, run_name: str, work: Callable[[], Any], cluster: Cluster) -
 def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
     fault = state.data
     return isinstance(fault, PassingFault) or (isinstance(fault, OSError) and fault.errno not in NO_SPACE)
-
-
-def _value(state: State[Any]) -> Any:
-    """A task's value, or else its error, raised."""
-    return state.result(raise_on_failure=True)

@@ -16,12 +16,11 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-from flows import prefect_flow
-from flows.prefect_flow import Caller, caller, named
-from flows.prefect_server import configured_api, local_server, server_fault
+from flows.backtest.sweeps import Sweep
+from flows.prefect.flow import Caller, backtest, caller, named, sweep
+from flows.prefect.server import configured_api, local_server, server_fault
 from flows.progress import Progress
-from flows.result import Result
-from flows.sweeps import Sweep
+from flows.results.result import Result
 from replay.config.settings import Config
 from replay.errors import ReplayError
 
@@ -38,7 +37,7 @@ def call_backtest(
     report: bool,
     progress: Progress,
 ) -> Result:
-    flow = named(prefect_flow.backtest, config.name)
+    flow = named(backtest, config.name)
     keys = _keys(config, folder, overrides) | {"as_of": as_of, "report": report}
     return _call(lambda: flow(**keys, return_state=True), Result, progress)
 
@@ -46,7 +45,7 @@ def call_backtest(
 def call_sweep(
     config: Config, folder: Path, overrides: list[str], vary: list[str], progress: Progress
 ) -> Sweep:
-    flow = named(prefect_flow.sweep, config.name)
+    flow = named(sweep, config.name)
     return _call(
         lambda: flow(**_keys(config, folder, overrides), vary=vary, return_state=True), Sweep, progress
     )

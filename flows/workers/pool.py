@@ -12,8 +12,8 @@ import threading
 from contextlib import suppress
 from queue import SimpleQueue
 
-from flows.one_day import Job, Outcome, PassingFault, run_day
-from flows.tether import start
+from flows.workers.one_day import Job, Outcome, PassingFault, run_day
+from flows.workers.tether import start
 from replay.errors import ReplayError
 
 _STOPPED = "The run was stopped."

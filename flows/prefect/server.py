@@ -13,7 +13,7 @@ from tempfile import TemporaryFile
 
 import httpx
 
-from flows.tether import take_orders, tethered
+from flows.workers.tether import take_orders, tethered
 from replay.errors import InputError, ReplayError
 
 HOST = "127.0.0.1"

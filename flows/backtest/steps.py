@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from connectors.ingest import ingest
-from flows.days import Days
-from flows.one_day import NO_SPACE, Attempt, workbench
-from flows.period import fetch_downloads, narrowed, widened
+from flows.backtest.days import Days
+from flows.backtest.period import fetch_downloads, narrowed, widened
 from flows.progress import Progress
-from flows.result import Result
-from flows.runners import Executor, open_runner
+from flows.results.result import Result
+from flows.workers.one_day import NO_SPACE, Attempt, workbench
+from flows.workers.runners import Executor, open_runner
 from replay.config.loading import Location
 from replay.config.settings import Config
 from replay.errors import ReplayError

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from flows.queries import answer
+from flows.results.queries import answer
 from replay.config.loading import Location
 from replay.results.run import Run
 

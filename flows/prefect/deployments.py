@@ -14,8 +14,8 @@ from prefect.runner import Runner
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from flows.prefect_server import server_fault, without_password
-from flows.tether import take_orders
+from flows.prefect.server import server_fault, without_password
+from flows.workers.tether import take_orders
 from replay import __version__
 from replay.config.settings import Config
 from replay.errors import InputError
@@ -60,7 +60,7 @@ def schedule_of(config: Config) -> CronSchedule | None:
 
 async def _deployment(offer: Offer) -> RunnerDeployment:
     """The offer's deployment, which keeps the schedules and the pauses that were set in the UI."""
-    from flows.prefect_flow import backtest
+    from flows.prefect.flow import backtest
 
     known = None
     async with get_client() as client:

@@ -16,10 +16,10 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 
+from flows.backtest.summary import days_line, first_few, verdict_lines
+from flows.backtest.sweeps import Sweep
 from flows.progress import Progress
-from flows.result import Result
-from flows.summary import days_line, first_few, verdict_lines
-from flows.sweeps import Sweep
+from flows.results.result import Result
 from replay.results.records import DayRecord
 
 _SCORES = ("n", "bias", "mae", "rmse", "correlation")

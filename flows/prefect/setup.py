@@ -20,7 +20,7 @@ def through_prefect(asked: bool | None, progress: Progress) -> bool:
     if asked is False or not (server_configured() or asked):
         return False
     keep_telemetry_off()
-    from flows.prefect_server import server_fault
+    from flows.prefect.server import server_fault
 
     if fault := server_fault():
         if asked:

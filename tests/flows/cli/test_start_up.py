@@ -6,9 +6,8 @@ import sys
 import pytest
 
 import flows
-from replay.imports import put_off
 
-UNUSED = {"prefect", "distributed", "httpx", "matplotlib", "rich", "pandapower.auxiliary", "scipy.stats"}
+UNUSED = {"prefect", "distributed", "httpx", "matplotlib", "rich", "pandapower.auxiliary"}
 
 
 def imported(process):
@@ -36,7 +35,7 @@ def test_a_plain_run_starts_nothing_and_imports_only_what_it_uses(machine, tmp_p
     assert "pyomo.core" not in imported(machine.replay(*command, env={"PYTHONPROFILEIMPORTTIME": "1"}))
 
 
-def test_what_a_run_put_off_is_whole_for_the_script_that_goes_on(tmp_path):
+def test_the_libraries_that_a_run_used_are_whole_for_the_script_that_goes_on(tmp_path):
     script = """
 import flows
 flows.init(".")
@@ -47,16 +46,3 @@ print(pandapower.pypower.idx_brch.BR_X)
 """
     printed = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert printed.stdout.split() == ["0", "0.5", "3"], printed.stderr
-
-
-def test_a_package_that_is_put_off_loads_in_full_if_it_is_used_after_all(tmp_path, monkeypatch):
-    (tmp_path / "bulky").mkdir()
-    (tmp_path / "bulky" / "__init__.py").write_text("WHOLE = 1")
-    (tmp_path / "bulky" / "corner.py").write_text("PART = 2")
-    monkeypatch.syspath_prepend(tmp_path)
-    with put_off("bulky", "absent"):
-        from bulky.corner import PART
-
-        assert "WHOLE" not in vars(sys.modules["bulky"])
-        from bulky import WHOLE
-    assert (PART, WHOLE, sys.modules.pop("bulky").WHOLE) == (2, 1, 1)

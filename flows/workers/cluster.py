@@ -14,9 +14,8 @@ from uuid import uuid4
 from distributed import Client, Future, KilledWorker, wait
 from distributed.comm.addressing import get_address_host_port
 
-from flows.one_day import Attempt, Job, Outcome, run_day, workbench
 from flows.progress import Progress
-from flows.runners import Runner, given_up, with_retries
+from flows.workers.one_day import Attempt, Job, Outcome, Runner, given_up, run_day, with_retries, workbench
 from replay import __version__
 from replay.config.operations import Cluster
 from replay.errors import InputError, ReplayError, some

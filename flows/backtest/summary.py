@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from flows.checking import Checked
-from flows.result import Result
+from flows.backtest.checking import Checked
+from flows.results.result import Result
 from replay.errors import some
 
 SYNTHETIC = "The data is synthetic."

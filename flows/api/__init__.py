@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from flows import checking, starter, steps, sweeps
-from flows.checking import Checked
-from flows.display import shown
-from flows.prefect_setup import through_prefect
-from flows.result import Result
-from flows.sweeps import Sweep, Variations
+from flows.api import starter
+from flows.backtest import checking, steps, sweeps
+from flows.backtest.checking import Checked
+from flows.backtest.sweeps import Sweep, Variations
+from flows.prefect.setup import through_prefect
+from flows.progress.display import shown
+from flows.results.result import Result
 from replay.config.loading import Location, Overrides, load_config, override_texts
 from replay.errors import InputError
 from replay.results.run import Run
@@ -47,7 +48,7 @@ def run(
     moment = None if as_of is None else _moment(as_of)
     with shown(progress) as told:
         if through_prefect(prefect, told):
-            from flows.prefect_calls import call_backtest
+            from flows.prefect.calls import call_backtest
 
             return call_backtest(loaded, folder, changes, moment, report, told)
         return steps.backtest(loaded, folder, told, as_of=moment, report=report)
@@ -151,7 +152,7 @@ def sweep(
     variants = sweeps.plan(loaded, changes, varied, folder)
     with shown(progress) as told:
         if through_prefect(prefect, told):
-            from flows.prefect_calls import call_sweep
+            from flows.prefect.calls import call_sweep
 
             return call_sweep(loaded, folder, changes, varied, told)
         return sweeps.sweep(variants, folder, told, lambda v: steps.backtest(v.config, v.folder, told))
@@ -193,7 +194,7 @@ def serve(
     limit: int = 1,
 ) -> pd.DataFrame:
     """Offer each config in Prefect's UI, and serve its runs until interrupted. Then list the deployments."""
-    from flows import serving
+    from flows.prefect import serving
 
     return serving.serve(configs, out, data, override_texts(overrides), port, limit)
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
-from flows.one_day import Attempt, Job, failure, workbench
 from flows.progress import Progress
-from flows.result import on_day
-from flows.runners import Executor, Runner
+from flows.results.result import on_day
+from flows.workers.one_day import Attempt, Job, Runner, failure, workbench
+from flows.workers.runners import Executor
 from replay.errors import DayError, InputError
 from replay.results.ledger import Ledger
 from replay.results.records import DayRecord

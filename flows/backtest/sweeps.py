@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from flows.progress import Progress
-from flows.result import Result
+from flows.results.result import Result
 from replay.config.loading import load_config, parse_value, split_assignment, toml_text
 from replay.config.settings import Config
 from replay.errors import InputError

@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 import duckdb
 import pandas as pd
 
+from flows.backtest.steps import check_report_options, ingested
 from flows.progress import Progress
-from flows.steps import check_report_options, ingested
 from replay.config.settings import Config
 from replay.errors import DayError
 from replay.store import Store

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import flows
-from flows import one_day
+from flows.workers import one_day
 from replay.day import loading
 from replay.errors import DayError, InputError
 from tests import loopback

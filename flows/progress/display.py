@@ -40,6 +40,6 @@ def shown(wanted: bool) -> AbstractContextManager[Progress]:
         return nullcontext(_Logged())
     if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
         return nullcontext(_Lines())
-    from flows.progress_bar import progress_bar
+    from flows.progress.bar import progress_bar
 
     return progress_bar()

@@ -1,0 +1,1 @@
+"""The steps of a backtest as plain functions, and the days of its period."""

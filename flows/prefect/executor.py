@@ -1,0 +1,42 @@
+"""Carry out a backtest's steps and days as tasks."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from prefect.client.schemas.objects import State
+from prefect.states import Completed
+
+from flows.prefect.tasks import DAY, as_task, day_task, outcome_of
+from flows.workers.one_day import Job, Outcome, Solve
+from flows.workers.runners import Executor
+from replay.errors import DayError
+from replay.results.records import DayRecord
+
+if TYPE_CHECKING:
+    from flows.workers.cluster import Dask
+
+T = TypeVar("T")
+
+
+class TaskExecutor(Executor):
+    def step(self, name: str, work: Callable[[], T]) -> T:
+        value: T = as_task(name, name, work, self.cluster)(return_state=True).result(raise_on_failure=True)
+        return value
+
+    def day(self, solve: Solve, job: Job) -> Outcome:
+        return outcome_of(job, day_task(solve, job, self.cluster)(return_state=True))
+
+    def unattempted(self, record: DayRecord) -> None:
+        """Show a day that was up to date, or had a gap, among the others."""
+
+        def recall() -> State[Any]:
+            if record.error:
+                raise DayError(record.error)
+            return Completed(message="Up to date: nothing that the day depends on has changed.")
+
+        as_task(DAY, str(record.day), recall, self.cluster)(return_state=True)
+
+    def dask(self) -> "Dask":
+        from flows.prefect.cluster import DaskTasks
+
+        return DaskTasks(self.cluster)

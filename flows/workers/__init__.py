@@ -1,0 +1,1 @@
+"""Where a day is solved: in this process, in worker processes, or on a Dask cluster."""
