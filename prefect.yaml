@@ -10,7 +10,7 @@ pull:
 deployments:
   - name: daily
     description: Ingest what changed, solve the market days that are not up to date, and update the report.
-    entrypoint: flows.prefect_flow:backtest
+    entrypoint: _market_replay:backtest
     tags: [market-replay]
     parameters:
       config: configs/demo.toml

@@ -1,28 +1,15 @@
 """A backtest from start to end. Each command of `replay` is a function here."""
+# ruff: noqa: F403, F405
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from flows.api import (
-        Checked,
-        Result,
-        Sweep,
-        check,
-        compare,
-        demo,
-        download_miso,
-        explain,
-        ingest,
-        init,
-        open_run,
-        report,
-        run,
-        serve,
-        sql,
-        sweep,
-    )
+from _market_replay import claim, shared_path
 
+if TYPE_CHECKING:
+    from flows.api import *
+
+__path__ = shared_path(__name__)
 __all__ = [
     "Checked",
     "Result",
@@ -46,6 +33,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `replay --help` does not wait for pandas.
     if name in __all__:
+        claim()
         return getattr(import_module("flows.api"), name)
     raise AttributeError(f"module 'flows' has no attribute '{name}'")
 

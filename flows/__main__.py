@@ -1,6 +1,6 @@
 """`python -m flows` is the `replay` command."""
 
-from flows.cli import main
+from _market_replay import main
 
 if __name__ == "__main__":
     main()

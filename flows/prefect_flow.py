@@ -1,5 +1,9 @@
-"""The entry point that prefect.yaml and registered deployments name."""
+"""The entry point that deployments registered by earlier releases name."""
 
-from flows.prefect.flow import backtest, sweep
+from _market_replay import claim
+
+claim()
+
+from flows.prefect.flow import backtest, sweep  # noqa: E402
 
 __all__ = ["backtest", "sweep"]

@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from reports.compare import Comparison
     from reports.explain import Explanation
 
-__all__ = ["Checked", "Result", "Sweep"]
-
 
 def run(
     config: Location,

@@ -51,12 +51,8 @@ class Days:
                 bench.keep(day, inputs)
         if not self._fingerprints:
             day, gap = next(iter(self._gaps.items()))
-            others = (
-                f"\nThe other {len(self._gaps) - 1:,} days cannot be solved either."
-                if len(self._gaps) > 1
-                else ""
-            )
-            raise InputError(on_day(day, gap) + others)
+            others = f"\nThe other {len(self._gaps) - 1:,} days cannot be solved either."
+            raise InputError(on_day(day, gap) + (others if len(self._gaps) > 1 else ""))
 
     def hide_stale(self) -> None:
         """Take out of sight each day that is not known to be up to date, even if the run then stops."""
@@ -110,11 +106,8 @@ class Days:
 
     def _up_to_date(self, job: Job) -> DayRecord | None:
         last = self._ledger.solved(job.day)
-        return (
-            last
-            if last and (last.fingerprint, last.starts_from) == (job.fingerprint, job.starts_from)
-            else None
-        )
+        same = last and (last.fingerprint, last.starts_from) == (job.fingerprint, job.starts_from)
+        return last if same else None
 
     def _finish(self, record: DayRecord, *, attempted: bool) -> None:
         self.records[record.day] = record

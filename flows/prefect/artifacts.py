@@ -31,7 +31,6 @@ class Logged(Progress):
 
     def __init__(self, screen: Progress) -> None:
         self._screen, self._log = screen, get_run_logger()
-        self._done = self._count = 0
         self._over = False
         self._changed = threading.Event()
         self._bar = threading.Thread(target=copy_context().run, args=[self._draw], daemon=True)
@@ -53,12 +52,12 @@ class Logged(Progress):
 
     def begin_days(self, count: int) -> None:
         self._screen.begin_days(count)
-        self._count = count
+        super().begin_days(count)
         self._bar.start()
 
     def day(self, record: DayRecord, *, attempted: bool) -> None:
         self._screen.day(record, attempted=attempted)
-        self._done += 1
+        super().day(record, attempted=attempted)
         self._changed.set()
 
     def close(self) -> None:
@@ -70,12 +69,12 @@ class Logged(Progress):
     def _draw(self) -> None:
         """Apart from the days, which must not wait for a server that is slow or lost."""
         with suppress(Exception):
-            bar: Any = create_progress_artifact(0, description=f"Market days: {self._count:,}")
+            bar: Any = create_progress_artifact(0, description=f"Market days: {self.count:,}")
             last = False
             while not last and self._changed.wait():
                 self._changed.clear()
                 last = self._over
-                update_progress_artifact(bar, 100 * self._done / self._count)
+                update_progress_artifact(bar, 100 * self.done / self.count)
 
 
 def publish_run(result: Result) -> None:

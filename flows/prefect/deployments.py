@@ -14,6 +14,7 @@ from prefect.runner import Runner
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
+from flows.prefect.flow import backtest
 from flows.prefect.server import server_fault, without_password
 from flows.workers.tether import take_orders
 from replay import __version__
@@ -60,8 +61,6 @@ def schedule_of(config: Config) -> CronSchedule | None:
 
 async def _deployment(offer: Offer) -> RunnerDeployment:
     """The offer's deployment, which keeps the schedules and the pauses that were set in the UI."""
-    from flows.prefect.flow import backtest
-
     known = None
     async with get_client() as client:
         with suppress(ObjectNotFound):
@@ -77,7 +76,7 @@ async def _deployment(offer: Offer) -> RunnerDeployment:
     if offer.schedule:
         active = all(each.active for each in before if each.slug == _FROM_CONFIG)
         schedules.append(DeploymentScheduleCreate(schedule=offer.schedule, active=active, slug=_FROM_CONFIG))
-    return await backtest.ato_deployment(
+    deployment = await backtest.ato_deployment(
         offer.name,
         schedules=schedules,
         paused=bool(known and known.paused),
@@ -92,6 +91,8 @@ async def _deployment(offer: Offer) -> RunnerDeployment:
         version=__version__,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+    deployment.entrypoint = "_market_replay.backtest"  # which a flows/ of the user's cannot hide
+    return deployment
 
 
 async def _serve(orders: Orders) -> None:

@@ -1,19 +1,18 @@
 """Carry out a backtest's steps and days as tasks."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
 
 from prefect.client.schemas.objects import State
 from prefect.states import Completed
 
 from flows.prefect.tasks import DAY, as_task, day_task, outcome_of
-from flows.workers.one_day import Job, Outcome, Solve
+from flows.progress import Progress
+from flows.workers.one_day import Attempt, Job, Outcome, Runner, Solve
 from flows.workers.runners import Executor
 from replay.errors import DayError
 from replay.results.records import DayRecord
-
-if TYPE_CHECKING:
-    from flows.workers.cluster import Dask
 
 T = TypeVar("T")
 
@@ -36,7 +35,8 @@ class TaskExecutor(Executor):
 
         as_task(DAY, str(record.day), recall, self.cluster)(return_state=True)
 
-    def dask(self) -> "Dask":
+    def on_cluster(self, attempt: Attempt, progress: Progress) -> AbstractContextManager[Runner]:
         from flows.prefect.cluster import DaskTasks
+        from flows.workers.cluster import open_cluster
 
-        return DaskTasks(self.cluster)
+        return open_cluster(DaskTasks(self.cluster), attempt, progress)

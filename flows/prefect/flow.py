@@ -124,11 +124,8 @@ def _sweep(variants: list[Variant], folder: Path, as_of: datetime | None, progre
             caller.reset(token)
         if isinstance(inner.outcome, Result):
             return inner.outcome
-        raise (
-            inner.outcome
-            if isinstance(inner.outcome, Exception)
-            else ReplayError(f"{variant.name} was stopped.")
-        )
+        assert not isinstance(inner.outcome, Sweep)
+        raise inner.outcome or ReplayError(f"{variant.name} was stopped.")
 
     swept = sweeps.sweep(variants, folder, progress, run)
     _publish(lambda: publish_sweep(swept), progress)

@@ -6,6 +6,8 @@ from replay.results.records import DayRecord
 class Progress:
     """Says nothing. The terminal and Prefect each have their own."""
 
+    done = count = 0  # days
+
     def stage(self, text: str) -> None:
         """What is being done now."""
 
@@ -19,7 +21,8 @@ class Progress:
         """Something that the user should know."""
 
     def begin_days(self, count: int) -> None:
-        """Solving starts."""
+        self.done, self.count = 0, count
 
     def day(self, record: DayRecord, *, attempted: bool) -> None:
         """A day is over. It was not attempted if it was up to date, or had a gap."""
+        self.done += 1

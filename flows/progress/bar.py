@@ -14,7 +14,6 @@ class _Bar(Progress):
     def __init__(self, bar: bars.Progress) -> None:
         self._bar = bar
         self._task = bar.add_task("Starting", total=None, count="")
-        self._done = self._count = 0
 
     def stage(self, text: str) -> None:
         self._bar.update(self._task, description=text[:60])
@@ -26,12 +25,12 @@ class _Bar(Progress):
         self._bar.console.print(text, style="yellow")
 
     def begin_days(self, count: int) -> None:
-        self._done, self._count = 0, count
+        super().begin_days(count)
         self._bar.reset(self._task, total=count, description="Solving", count=f"0/{count} days")
 
     def day(self, record: DayRecord, *, attempted: bool) -> None:
-        self._done += 1
-        self._bar.update(self._task, completed=self._done, count=f"{self._done}/{self._count} days")
+        super().day(record, attempted=attempted)
+        self._bar.update(self._task, completed=self.done, count=f"{self.done}/{self.count} days")
 
 
 @contextmanager

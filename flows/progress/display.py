@@ -16,22 +16,16 @@ class _Logged(Progress):
 class _Lines(Progress):
     """For a log file or a pipe: a line for each day attempted."""
 
-    def __init__(self) -> None:
-        self._done = self._count = 0
-
     def note(self, text: str) -> None:
         print(text, file=sys.stderr)
 
     say = note
 
-    def begin_days(self, count: int) -> None:
-        self._done, self._count = 0, count
-
     def day(self, record: DayRecord, *, attempted: bool) -> None:
-        self._done += 1
+        super().day(record, attempted=attempted)
         if attempted:
             spent = f" in {record.seconds:.1f} s" if record.status == "solved" else ""
-            self.note(f"{record.day} {record.status}{spent} ({self._done}/{self._count})")
+            self.note(f"{record.day} {record.status}{spent} ({self.done}/{self.count})")
 
 
 def shown(wanted: bool) -> AbstractContextManager[Progress]:

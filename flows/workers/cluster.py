@@ -74,7 +74,7 @@ def open_cluster(dask: Dask, attempt: Attempt, progress: Progress) -> Iterator[R
         yield solve
         for client in clients:
             with suppress(OSError):
-                client.run(_release, on_error="ignore")
+                client.run(lambda: workbench.cache_clear(), on_error="ignore")
 
 
 def _connected(dask: Dask, stack: ExitStack) -> Client:
@@ -98,7 +98,10 @@ def _check_workers(client: Client, cluster: Cluster, folder: Path, progress: Pro
     # A worker that has just died is no fault of the set-up.
     found = {worker: seen for worker, seen in found.items() if not isinstance(seen, OSError)}
     if others := [w for w, seen in found.items() if isinstance(seen, Exception) or seen[0] != __version__]:
-        raise InputError(f"Dask workers {some(others)} lack market-replay {__version__}. Install it on them.")
+        raise InputError(
+            f"Dask workers {some(others)} lack market-replay {__version__} as it is here. Install it "
+            "on them, and start them in a folder that holds no flows/ or replay.py of your own."
+        )
     if apart := [worker for worker, seen in found.items() if not seen[1]]:
         raise InputError(
             f"Dask workers {some(apart)} do not see {folder}. Mount it there under the same path."
@@ -112,10 +115,6 @@ def _check_workers(client: Client, cluster: Cluster, folder: Path, progress: Pro
 
 def _surroundings(folder: Path) -> tuple[str, bool]:
     return __version__, (folder / MANIFEST).is_file()
-
-
-def _release() -> None:
-    workbench.cache_clear()
 
 
 def _finished(client: Client, cluster: Cluster, futures: list["Future[Any]"]) -> list["Future[Any]"]:

@@ -2,18 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from contextvars import copy_context
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from flows.progress import Progress
 from flows.workers.one_day import Attempt, Job, Outcome, Runner, Solve, run_day, with_retries, workbench
 from flows.workers.pool import Workers
 from replay.config.operations import Cluster
 from replay.results.records import DayRecord
-
-if TYPE_CHECKING:
-    from flows.workers.cluster import Dask
 
 T = TypeVar("T")
 
@@ -33,10 +30,10 @@ class Executor:
     def unattempted(self, record: DayRecord) -> None:
         """A day was up to date, or had a gap."""
 
-    def dask(self) -> "Dask":
-        from flows.workers.cluster import Dask
+    def on_cluster(self, attempt: Attempt, progress: Progress) -> AbstractContextManager[Runner]:
+        from flows.workers.cluster import Dask, open_cluster
 
-        return Dask(self.cluster)
+        return open_cluster(Dask(self.cluster), attempt, progress)
 
 
 @contextmanager
@@ -44,9 +41,7 @@ def open_runner(executor: Executor, attempt: Attempt, progress: Progress) -> Ite
     backtest = attempt.config.settings.backtest
     count = 1 if backtest.start_of_day == "chained" else min(backtest.workers, len(backtest.days))
     if executor.cluster.address:
-        from flows.workers.cluster import open_cluster
-
-        with open_cluster(executor.dask(), attempt, progress) as runner:
+        with executor.on_cluster(attempt, progress) as runner:
             yield runner
     elif count == 1:
         yield lambda jobs: (executor.day(run_day, job) for job in jobs)

@@ -15,6 +15,10 @@ from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 GRACE_SECONDS = 20
+_RUN = (
+    "import _market_replay, runpy, sys; _market_replay.put_ours_first(); "
+    "runpy.run_module(sys.argv[1], run_name='__main__')"
+)
 
 
 def start(
@@ -22,7 +26,7 @@ def start(
 ) -> "subprocess.Popen[bytes]":
     """Run a module in a fresh interpreter that finds what this one does."""
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", module],
+        [sys.executable, "-P", "-c", _RUN, module],
         stdin=subprocess.PIPE,
         stdout=stdout,
         stderr=stderr,

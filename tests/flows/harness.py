@@ -21,6 +21,16 @@ DAYS = ["2024-07-01", "2024-07-02", "2024-07-03", "2024-07-04"]
 WRITING_A_DAY = r"drafts/\w+/state\.json$"  # its tables are written, but it is not whole
 PATIENCE = 180
 INFEASIBLE = ["market.flow_penalty.hard=true", "solver.write_lp=[2024-07-02T05:00:00]"]
+NOT_OURS = "raise SystemExit(f'{__file__} was imported')"
+IN_THE_WAY = dict.fromkeys(
+    ["flows/__init__.py", "reports/__init__.py", "connectors/ingest.py", "replay.py"], NOT_OURS
+)
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
 
 
 def tables(days=DAYS):

@@ -7,6 +7,7 @@ import socket
 import sqlite3
 from contextlib import closing
 from datetime import UTC, date, datetime
+from functools import partial
 from types import SimpleNamespace
 
 import httpx
@@ -17,6 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 import flows
 from tests.flows.harness import (
     DAYS,
+    IN_THE_WAY,
     INFEASIBLE,
     PATIENCE,
     WRITING_A_DAY,
@@ -30,6 +32,7 @@ from tests.flows.harness import (
     struck,
     until,
     without,
+    write,
 )
 from tests.support import DATA, ROOT
 
@@ -46,7 +49,9 @@ class Api:
 
     def ask(self, path, body=None, method=None):
         method = method or ("GET" if body is None else "POST")
-        answer = httpx.request(method, self.url + path, json=body, timeout=PATIENCE, trust_env=False)
+        ask = partial(httpx.request, method, self.url + path, json=body, timeout=PATIENCE, trust_env=False)
+        # 503 is how the server says that its database is busy.
+        answer = until(lambda: (answer := ask()).status_code != 503 and answer, "the server to be free")
         return answer.raise_for_status().json() if answer.content else None
 
     def deployment(self, name):
@@ -90,7 +95,9 @@ def served(tmp_path_factory):
     lag = (datetime.now(UTC).date() - date.fromisoformat(DAYS[1])).days
     daily = case(folder / "daily", f'[schedule]\ncron = "* * * * *"\nlag_days = {lag}\ndays = 1')
     with closing(Machine(folder / "machine")) as machine:
-        process = machine.replay("serve", manual, daily, "--out", folder / "runs", "--port", port)
+        write(folder / "project", IN_THE_WAY)  # every served run starts among the user's own packages
+        options = ["--out", folder / "runs", "--port", port]
+        process = machine.start("_market_replay", "serve", manual, daily, *options, cwd=folder / "project")
         process.says("Serving.")
         yield SimpleNamespace(
             api=Api(port), process=process, machine=machine, runs=folder / "runs", manual=manual, daily=daily
