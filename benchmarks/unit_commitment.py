@@ -19,10 +19,10 @@ import numpy as np
 
 from connectors.ingest import ingest
 from replay.config.loading import load_config
-from replay.day.loading import DayLoader
-from replay.day_ahead.commitment import Plan, commit
-from replay.day_ahead.envelope import Request
-from replay.day_ahead.state import history_of
+from replay.inputs.loading import DayLoader
+from replay.markets.day_ahead.commitment import Plan, commit
+from replay.rules.commitment.envelope import Request
+from replay.markets.day_ahead.state import history_of
 from replay.errors import ReplayError, suggestion
 from replay.results.day_result import DayState
 

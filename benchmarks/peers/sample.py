@@ -55,7 +55,7 @@ def take_sample(config_file: Path, out: Path, count: int) -> tuple[Sample, Solut
     """Replay the case's first day, and take `count` intervals spread over it."""
     import flows
     from replay.config.loading import load_config
-    from replay.day.loading import DayLoader
+    from replay.inputs.loading import DayLoader
     from replay.store import Store
 
     day = load_config(config_file).settings.backtest.days[0]

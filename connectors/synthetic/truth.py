@@ -15,8 +15,8 @@ from replay.config.backtest import Backtest
 from replay.config.market import Market
 from replay.config.scenario import Outage, ScaleOffers, Scenario
 from replay.config.settings import Config, Settings, SourceSettings
-from replay.day.loading import DayLoader
-from replay.day.solving import solve_day
+from replay.inputs.loading import DayLoader
+from replay.markets.real_time import solve_day
 from replay.tables import TABLES
 
 _GAS_SHIFT = 1.12

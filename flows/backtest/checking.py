@@ -35,7 +35,7 @@ class Checked:
 
 
 def check(config: Config, folder: Path | None, progress: Progress) -> Checked:
-    from replay.day.loading import DayLoader
+    from replay.inputs.loading import DayLoader
     from replay.store.coverage import coverage
 
     with ExitStack() as stack:

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from replay.config.operations import Cluster
 from replay.config.settings import Config
-from replay.day.inputs import DayInputs
-from replay.day.loading import DayLoader
+from replay.inputs.day import DayInputs
+from replay.inputs.loading import DayLoader
 from replay.errors import DayError, InputError, ReplayError
 from replay.results.day_result import DayResult, DayState, Unsolved
 from replay.results.ledger import Ledger
@@ -83,10 +83,10 @@ def workbench(attempt: Attempt) -> Workbench:
 
 def clear_markets(inputs: DayInputs, state: DayState | None) -> DayResult:
     """The steps of a market day. Whatever they return is written, and resumed, as a whole."""
-    from replay.day.solving import solve_day  # imports Pyomo, which a run with nothing new never needs
+    from replay.markets.real_time import solve_day  # imports Pyomo, which a run with nothing new never needs
 
     if inputs.day_ahead:
-        from replay.day_ahead.chain import solve_markets
+        from replay.simulation.chain import solve_markets
 
         return solve_markets(inputs, state)
     return solve_day(inputs, state)

@@ -1,14 +1,11 @@
 """The one adapter to pandapower, which builds the DC network's matrices."""
 
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from replay.arrays import Floats, Ints
-from replay.imports import put_off
 from replay.network.grid import BASE_MVA, Branches
 
 
@@ -22,15 +19,6 @@ class DcMatrices:
     shift_flow_mw: Floats
 
 
-@cache
-def _pandapower() -> tuple[Any, Any, Any]:
-    """Only the modules that build matrices: the whole of pandapower takes over a second to import."""
-    with put_off("pandapower"):
-        from pandapower.pypower import idx_brch, idx_bus
-        from pandapower.pypower.makeBdc import makeBdc
-    return idx_brch, idx_bus, makeBdc
-
-
 def dc_matrices(branches: Branches, live: Ints, vertex_of_bus: Ints) -> DcMatrices:
     """Matrices over all branches, with nothing on those not in `live`, and over the joined buses."""
     vertices, count = int(vertex_of_bus.max()) + 1, len(branches.names)
@@ -38,7 +26,10 @@ def dc_matrices(branches: Branches, live: Ints, vertex_of_bus: Ints) -> DcMatric
         empty = sparse.csr_array((vertices, vertices)), sparse.csr_array((count, vertices))
         return DcMatrices(*empty, np.zeros(vertices), np.zeros(count))
 
-    idx_brch, idx_bus, makeBdc = _pandapower()
+    # pandapower takes a second to import, and a copper plate never needs it.
+    from pandapower.pypower import idx_brch, idx_bus
+    from pandapower.pypower.makeBdc import makeBdc
+
     bus = np.zeros((vertices, idx_bus.bus_cols))
     bus[:, idx_bus.BUS_I] = np.arange(vertices)
     branch = np.zeros((count, idx_brch.branch_cols))

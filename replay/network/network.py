@@ -44,8 +44,8 @@ class Network:
             return Outages(*(spells.out_for_most_of(day, self._backtest) for spells in self._spells))
         return Outages(*(spells.out_at(moment) for spells in self._spells))
 
-    def topology(self, time: datetime) -> Topology:
-        key = outages, day = self.outages(time.timestamp()), self._backtest.day_of(time)
+    def topology(self, time: datetime, outages: Outages | None = None) -> Topology:
+        key = outages, day = outages or self.outages(time.timestamp()), self._backtest.day_of(time)
         if key not in self._priced:
             self._priced = {key: priced_buses(self.grid, outages, lambda: self._day_load(day))}
         return self.topology_with(outages, self._priced[key])

@@ -51,6 +51,7 @@ class Topology:
 
     def __init__(self, grid: Grid, outages: Outages, priced: Flags) -> None:
         self.grid, self.outages, self.priced = grid, outages, priced
+        self.key = outages, priced.tobytes()
         branches, links, count = grid.branches, grid.links, len(priced)
         self.closed = _in_service(len(branches.names), outages.branches) & priced[branches.from_bus]
         self.running_links = _in_service(len(links.names), outages.links) & priced[links.from_bus]

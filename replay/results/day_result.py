@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 from pydantic import BaseModel
 
+from replay.arrays import Floats
 from replay.errors import DayError
 
 
@@ -16,6 +18,12 @@ class DayState(BaseModel):
     stored_mwh: dict[str, float] = {}
     contingency_mw: dict[str, float] = {}  # reserve awards, which a deployed unit keeps
     day_ahead: dict[str, dict[str, float]] = {}
+
+
+def by_name(names: Iterable[str], values: Floats) -> dict[str, float]:
+    """For a state. Rounded, so that noise in the last digits does not make the next day stale."""
+    rounded = (values.round(6) + 0.0).tolist()
+    return {name: value for name, value in zip(names, rounded, strict=True) if not np.isnan(value)}
 
 
 class Unsolved(DayError):

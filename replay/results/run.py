@@ -67,27 +67,32 @@ class Run:
         ledger = Ledger(self.folder)
         return [ledger.file(table, day) for day, record in self.days.items() if table in record.tables]
 
+    @cached_property
+    def tables(self) -> list[str]:
+        """The result tables that every run has, and those that its rules wrote of their own."""
+        return list(dict.fromkeys([*RESULTS, *(table for day in self.days.values() for table in day.tables)]))
+
     def connect(self) -> duckdb.DuckDBPyConnection:
         """An in-memory database with a view of each input table and each result table."""
         connection = duckdb.connect(config={"autoinstall_known_extensions": False})
         connection.execute("SET TimeZone = 'UTC'")
         self.store.attach(connection)
-        for table, schema in RESULTS.items():
+        for table in self.tables:
             if files := [escape(str(path)) for path in self.files(table)]:
                 connection.read_parquet(files, hive_partitioning=False).create_view(table)
             else:
-                connection.from_arrow(schema.empty_table()).to_table(table)
+                connection.from_arrow(RESULTS[table].empty_table()).to_table(table)
         return connection
 
     def read(self, table: str) -> pd.DataFrame:
         """The whole of a result table or an input table."""
-        if table in RESULTS:
+        if table in self.tables:
             files = self.files(table)
             rows = pq.read_table(files, partitioning=None) if files else RESULTS[table].empty_table()
             frame: pd.DataFrame = rows.to_pandas()
             return frame
         if table in TABLES:
             return self.store.read(table)
-        known = [*RESULTS, *TABLES]
+        known = [*self.tables, *TABLES]
         hint = suggestion(table, known) or f" The tables are {', '.join(known)}."
         raise InputError(f"There is no table '{table}'.{hint}")

@@ -16,7 +16,7 @@ def timed(texts: str, numbers: str) -> pa.Schema:
     )
 
 
-RESULTS: dict[str, pa.Schema] = {
+REAL_TIME: dict[str, pa.Schema] = {
     "prices": timed("node", "lmp energy congestion loss"),
     # Means over each clock hour. load_mw is a bus's own load, and 0 for other pricing nodes.
     "hourly_prices": timed("node", "lmp energy congestion loss load_mw"),
@@ -39,10 +39,11 @@ RESULTS: dict[str, pa.Schema] = {
     "system": timed("", "load_mw generation_mw interchange_mw losses_mw energy_price cost"),
 }
 # The day-ahead market has each of these too, by the hour. Its prices hold load_mw, as hourly_prices do.
-DAY_AHEAD = {f"day_ahead_{name}": name for name in RESULTS if name != "hourly_prices"} | {
+DAY_AHEAD = {f"day_ahead_{name}": name for name in REAL_TIME if name != "hourly_prices"} | {
     "day_ahead_prices": "hourly_prices"
 }
-RESULTS |= {ours: RESULTS[like] for ours, like in DAY_AHEAD.items()} | {
+RESULTS = REAL_TIME | {ours: REAL_TIME[like] for ours, like in DAY_AHEAD.items()}
+RESULTS |= {
     "bid_awards": timed("bid kind bus sink_bus", "bid_mw mw price"),
     # A row for each hour on line. stage is what committed it; start is hot, intermediate, cold or blank.
     "commitment": timed("unit stage start", "regulating startup_cost"),

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from replay.arrays import Flags, Floats
-from replay.day_ahead.bids import signs
-from replay.day_ahead.market import Cleared
+from replay.inputs.bids import signs
+from replay.markets.day_ahead.market import Cleared
 
 _PHYSICAL_BIDS = ("import", "export")
 

@@ -6,15 +6,14 @@ from typing import Self
 import numpy as np
 
 from replay.arrays import Floats, Ints
-from replay.day.capability import PRODUCTS
-from replay.day.inputs import DayInputs
-from replay.day.requirements import MARKET, SERVED_BY
-from replay.day.series import ByBus
-from replay.day_ahead.market import Cleared
-from replay.day_ahead.reshaping import joined
-from replay.day_ahead.terms import LONG_HOURS, costs_of, hours_before, switching_costs, terms_of
-from replay.market.curves import offered_cost
-from replay.market.outcome import Dispatch, Prices
+from replay.inputs.capability import PRODUCTS
+from replay.inputs.day import DayInputs
+from replay.inputs.series import ByBus
+from replay.markets.day_ahead.market import Cleared
+from replay.inputs.reshaping import joined
+from replay.inputs.terms import LONG_HOURS, costs_of, hours_before, switching_costs, terms_of
+from replay.rules.base.curves import offered_cost
+from replay.rules.base.outcome import Outcome
 from replay.settlement.accounts import Accounts
 
 
@@ -64,12 +63,6 @@ class Outturn:
         self.length = np.bincount(self._hour[inputs.kept], minlength=hours) * inputs.hours
         self.energy, self.congestion = (Traded.nothing(hours, len(accounts)) for _ in range(2))
         self.reserve = Traded.nothing(hours, len(PRODUCTS), units)
-        zones = inputs.fleet.table["reserve_zone"].to_numpy()
-        serves = [
-            [((zones == zone) | (zone == MARKET)) & (product in SERVED_BY[need]) for product in PRODUCTS]
-            for zone, need in inputs.requirements.names
-        ]
-        self._serves = np.array(serves, dtype=float).reshape(-1, len(PRODUCTS) * units)
 
         epochs, costs = inputs.offers.epoch[inputs.kept], costs_of(inputs.offers, inputs.fleet)
         on = inputs.capability.on[epochs]
@@ -89,8 +82,8 @@ class Outturn:
         fixed = joined(inputs.loads, ByBus(-bought.values, bought.shares)), inputs.interchange
         starts = inputs.intervals.starts[inputs.kept]
         outturn = cls(accounts, inputs, starts, cleared.plan.history.hours, fixed, accounts.bid_mw)
-        for dispatch, prices in zip(cleared.dispatches, cleared.prices, strict=True):
-            outturn.add(dispatch, prices)
+        for outcome in cleared.outcomes:
+            outturn.add(outcome)
         return outturn
 
     @classmethod
@@ -109,23 +102,22 @@ class Outturn:
             accounts, inputs, starts, hours if follows else opening, (inputs.loads, interchange), bid_mw
         )
 
-    def add(self, dispatch: Dispatch, prices: Prices) -> None:
-        inputs, accounts, interval, priced = self._inputs, self._accounts, self._interval, prices.priced
+    def add(self, outcome: Outcome) -> None:
+        inputs, accounts, interval, priced = self._inputs, self._accounts, self._interval, outcome.priced
         hour, epoch, units = int(self._hour[interval]), int(inputs.offers.epoch[interval]), accounts.units
         self._interval += 1
-        output, reserve = dispatch.output_mw[units], dispatch.reserve_mw[:, units]
+        output, reserve = outcome.output_mw[units], outcome.reserve_mw[:, units]
         # A shortage or a surplus scales the fixed loads, as it does in the dispatch.
         scaled = inputs.loads.at(interval) * priced
         reference = scaled / scaled.sum() if scaled.sum() > 0 else priced / priced.sum()
         ways = {"shortage": 1, "surplus": -1}
-        unserved = sum(ways.get(kind, 0) * mw for kind, _, mw in dispatch.violations)
+        unserved = sum(ways.get(kind, 0) * mw for kind, _, mw in outcome.violations)
         load = self._loads.at(interval) * priced - unserved * reference
         mw = np.r_[output, -load, self._interchange.at(interval) * priced, self._bid_mw[hour]]
-        congestion = prices.lmp - prices.energy - (0 if prices.loss is None else prices.loss)
-        for traded, by_bus in ((self.energy, prices.lmp), (self.congestion, congestion)):
+        congestion = outcome.lmp - outcome.energy - (0 if outcome.loss is None else outcome.loss)
+        for traded, by_bus in ((self.energy, outcome.lmp), (self.congestion, congestion)):
             traded.add(hour, inputs.hours, mw, accounts.prices(np.where(priced, by_bus, 0)))
-        reserve_price = (prices.requirement_prices @ self._serves).reshape(reserve.shape)
-        self.reserve.add(hour, inputs.hours, reserve, reserve_price)
+        self.reserve.add(hour, inputs.hours, reserve, outcome.reserve_price[:, units])
         self.running_cost[hour] += inputs.hours * (
             running_costs(inputs, epoch, output, reserve) + self._no_load[epoch]
         )

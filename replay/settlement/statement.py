@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from replay.arrays import Floats
 from replay.config.day_ahead import Settlement
-from replay.day.recording import grid_table
+from replay.results.layout import grid_table
 from replay.settlement.accounts import Accounts
 from replay.settlement.outturn import Outturn, Traded
 

@@ -17,7 +17,7 @@ from replay.results.run import Run
 from replay.results.schema import RESULTS
 
 if TYPE_CHECKING:
-    from replay.day.loading import DayLoader
+    from replay.inputs.loading import DayLoader
 
 HOUR = 3_600
 DAY = 24 * HOUR
@@ -97,7 +97,7 @@ class Study:
     @cached_property
     def loader(self) -> "DayLoader":
         """For the network and the loads. A report runs none of the user's own constraints."""
-        from replay.day.loading import DayLoader  # slow to import, and many reports need no network
+        from replay.inputs.loading import DayLoader  # slow to import, and many reports need no network
 
         settings = self.settings.model_copy(update={"solver": Solver()})
         return DayLoader(self.run.store, settings, self.run.config.file.parent)

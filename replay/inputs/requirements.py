@@ -1,0 +1,99 @@
+"""Reserve requirements with their demand curves, less what is deployed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from replay.arrays import Floats
+from replay.inputs.day import DayInputs
+from replay.inputs.fleet import Fleet
+from replay.inputs.series import Intervals, Stamped
+from replay.errors import InputError
+from replay.network.grid import positions
+from replay.network.outages import epoch_seconds
+from replay.store import Store
+
+MARKET = "market"
+SERVED_BY = {
+    "reg": ("reg",),
+    "reg_spin": ("reg", "spin"),
+    "operating": ("reg", "spin", "online_sup", "offline_sup"),
+}
+
+
+@dataclass(frozen=True)
+class DemandCurves:
+    names: list[tuple[str, str]]  # zone and product
+    step_mw: Floats  # intervals x requirements x steps, the dearest first
+    step_price: Floats
+    unpriced_mw: Floats  # intervals x requirements: the part that is only good practice
+    deployed_mw: Floats | None  # intervals x units
+
+    @cached_property
+    def required_mw(self) -> Floats:
+        return np.asarray(self.step_mw.sum(axis=2) + self.unpriced_mw)
+
+
+def read_requirements(store: Store, inputs: DayInputs, notes: list[str]) -> DemandCurves:
+    curves = _read(store, inputs)
+    unrequired = ~curves.required_mw[inputs.kept].any(axis=1)
+    if inputs.market.reserves.enabled and store.has("reserve_requirements") and unrequired.any():
+        notes.append("Some intervals have no reserve requirement, and clear no reserve.")
+    return curves
+
+
+def _read(store: Store, inputs: DayInputs) -> DemandCurves:
+    intervals, rules = inputs.intervals, inputs.market.reserves
+    stamped = Stamped.read(store, "reserve_requirements", intervals)
+    if not (rules.enabled and len(stamped.rows)):
+        nothing = np.zeros((len(intervals), 0, 0))
+        return DemandCurves([], nothing, nothing, nothing.sum(axis=2), None)
+    rows = stamped.rows.to_pandas().astype({"zone": object, "product": object})
+    if (rows["zone"] == MARKET).any():
+        raise InputError(
+            f"{store.origin('reserve_requirements', zone=MARKET)}: '{MARKET}' names the whole market in "
+            "results. Leave the zone blank for the whole market, or rename it."
+        )
+    defaults = {"reg": rules.reg_shortage_price, "operating": rules.operating_shortage_price}
+    rows = rows.assign(
+        zone=rows["zone"].where(rows["zone"].notna(), MARKET),
+        price=rows["price"].fillna(rows["product"].map(defaults).astype(float)),
+        stamp=stamped.stamp_of_row,
+    )
+    names = sorted(set(zip(rows["zone"], rows["product"], strict=True)))
+    rows["requirement"] = rows.groupby(["zone", "product"]).ngroup()
+    rows = rows.sort_values(["price", "mw"], ascending=False)
+    rows["step"] = rows.groupby(["stamp", "requirement"]).cumcount()
+
+    curves = np.full((2, len(stamped.stamps) + 1, len(names), rows["step"].max() + 1), np.nan)
+    curves[:, rows["stamp"], rows["requirement"], rows["step"]] = rows[["mw", "price"]].to_numpy().T
+    curves = np.where(np.isnan(curves[0, :, :, :1]), curves[:, -1:], curves)
+    mw, price = curves[:, stamped.at(intervals.starts)]
+    mw, priced = np.nan_to_num(mw), np.isfinite(price)
+    step_mw = np.where(priced, mw, 0)
+    deployed = None if inputs.beforehand else _deploy(store, intervals, inputs.fleet, names, step_mw)
+    return DemandCurves(names, step_mw, np.nan_to_num(price), np.where(priced, 0, mw).sum(axis=2), deployed)
+
+
+def _deploy(
+    store: Store, intervals: Intervals, fleet: Fleet, names: list[tuple[str, str]], step_mw: Floats
+) -> Floats | None:
+    """Lower the market's operating requirement in place, and return what each unit has deployed."""
+    events = store.read("reserve_deployments")
+    start, end = epoch_seconds(events["start"], 0), epoch_seconds(events["end"], 0)
+    recovery = 60 * events["recovery_minutes"].to_numpy(float)
+    near = (start <= intervals.starts[-1]) & (end + recovery > intervals.starts[0])
+    if not near.any():
+        return None
+    events, start, end, recovery = events[near], start[near], end[near], recovery[near]
+    now, mw = intervals.starts[:, None], events["mw"].to_numpy(float)
+    during = (start <= now) & (now < end)
+    recovering = (now >= end) * np.clip((end + recovery - now) / np.maximum(recovery, 1), 0, 1)
+    if (MARKET, "operating") in names:
+        curve = step_mw[:, names.index((MARKET, "operating"))]
+        left = np.maximum(curve.sum(axis=1) - (during + recovering) @ mw, 0)
+        curve[:] = np.diff(np.minimum(curve.cumsum(axis=1), left[:, None]), axis=1, prepend=0)
+    deployed = np.zeros((len(intervals), len(fleet) + 1))  # the last column takes rows with no unit
+    np.add.at(deployed.T, positions(events["unit"], fleet.names), (during * mw).T)
+    return deployed[:, :-1]

@@ -1,1 +1,0 @@
-"""The market model: its equations in Pyomo, and how a window of intervals is cleared and priced."""

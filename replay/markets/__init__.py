@@ -1,0 +1,1 @@
+"""Each market is a list of rules, and the loop that clears it."""

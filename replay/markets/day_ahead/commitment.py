@@ -1,0 +1,129 @@
+"""Make one commitment: fill the program, search it, and in an emergency do both again."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from replay.arrays import Flags, Floats
+from replay.config.settings import Solver
+from replay.inputs.capability import Capability
+from replay.inputs.day import DayInputs
+from replay.inputs.reshaping import flattened, with_columns
+from replay.inputs.terms import History
+from replay.markets.clearing import Clearing
+from replay.markets.day_ahead.search import Search, Verdict
+from replay.markets.rule_lists import DISPATCH
+from replay.rules.base.rule import Start
+from replay.rules.commitment.envelope import Request, envelope_of, flag
+from replay.rules.commitment.rule import Commitment
+from replay.rules.reserves import ReserveOffers
+
+_NOTHING_MW = 1e-4
+_MARGIN_MW = 1e-3  # on emergency capacity, so that the price is not that of the shortage just beyond it
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a search went."""
+
+    stage: str
+    first_second: int
+    verdict: Verdict
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Arrays are hours x units."""
+
+    history: History  # with nothing unknown
+    on: Flags
+    regulating: Flags
+    output_mw: Floats
+    over_mw: Floats  # of emergency capacity
+    under_mw: Floats
+    short: Flags  # by hour: of energy or reserve
+    long: Flags
+    runs: list[Run]
+
+    def of_first(self, units: int) -> "Plan":
+        arrays = {
+            name: getattr(self, name)[:, :units]
+            for name in ("on", "regulating", "output_mw", "over_mw", "under_mw")
+        }
+        return replace(self, history=self.history.of_first(units), **arrays)
+
+
+def commit(request: Request, stage: str) -> Plan:
+    plan = _commit_once(request, stage)
+    inputs, offer = request.inputs, request.inputs.offers.columns
+    more = flag(inputs, "emergency_only").any()
+    less = False
+    if inputs.market.emergency_limits:
+        more |= (offer["emergency_max_mw"] > offer["max_mw"])[plan.short].any()
+        less = bool((offer["emergency_min_mw"] < offer["min_mw"])[plan.long].any())
+    if not ((more and plan.short.any()) or less):
+        return plan
+    again = _commit_once(replace(request, short=plan.short, long=plan.long), f"{stage} emergency")
+    return replace(again, runs=plan.runs + again.runs)
+
+
+def with_plan(inputs: DayInputs, plan: Plan) -> DayInputs:
+    """Hourly inputs under a commitment, with just the emergency capacity that it needs."""
+    offer = inputs.offers.columns
+    high = np.fmin(offer["max_mw"] + plan.over_mw + _MARGIN_MW, offer["emergency_max_mw"])
+    low = np.fmax(offer["min_mw"] - plan.under_mw - _MARGIN_MW, offer["emergency_min_mw"])
+    planned = with_columns(
+        inputs,
+        committed=plan.on,
+        regulating=plan.regulating,
+        max_mw=np.where(plan.over_mw > _NOTHING_MW, high, offer["max_mw"]),
+        min_mw=np.where(plan.under_mw > _NOTHING_MW, low, offer["min_mw"]),
+    )
+    return replace(planned, on_before=plan.history.hours > 0, on_after=np.ones(len(inputs.fleet), dtype=bool))
+
+
+def _in_emergency(request: Request) -> tuple[DayInputs, Capability | None]:
+    """The inputs with emergency limits in the hours that need them, and the economic limits."""
+    inputs, offer = request.inputs, request.inputs.offers.columns
+    if request.short is None or request.long is None or not inputs.market.emergency_limits:
+        return inputs, None
+    stretched = with_columns(
+        inputs,
+        max_mw=np.where(
+            request.short[:, None], np.fmax(offer["max_mw"], offer["emergency_max_mw"]), offer["max_mw"]
+        ),
+        min_mw=np.where(
+            request.long[:, None], np.fmin(offer["min_mw"], offer["emergency_min_mw"]), offer["min_mw"]
+        ),
+    )
+    return stretched, with_columns(inputs, committed=1, regulating=0).capability
+
+
+def _commit_once(request: Request, stage: str) -> Plan:
+    began, (inputs, economic) = time.perf_counter(), _in_emergency(request)
+    solver, rules, history = inputs.settings.solver, inputs.settings.day_ahead, request.history
+    settings = inputs.settings.model_copy(update={"solver": Solver() if solver.name else solver})
+    request = replace(request, inputs=replace(flattened(inputs), settings=settings))
+    envelope = envelope_of(request)
+    deciding = partial(Commitment, request=request, envelope=envelope, economic=economic)
+    clearing = Clearing(envelope.inputs, len(envelope.fallback), (*DISPATCH, deciding))
+    clearing.begin(0, Start(history.output_mw, history.stored_mwh, np.zeros(len(inputs.fleet))))
+    rule, gap = clearing.rule(Commitment), rules.gap if request.earlier is None else rules.reliability.gap
+    c, value = rule.c, clearing.program.value
+    verdict = Search(clearing, rule.shortfall_columns, rule.offset, envelope.fallback[:, c.decided], gap).run()
+
+    on, was_on = envelope.fallback.copy(), envelope.history.hours > 0
+    on[:, c.decided] = value["on"] > 0.5
+    was_on[c.decided] = value.flat[clearing.program.model.columns["was_on"]] > 0.5
+    regulating = on & (envelope.regulating.reserve_mw["reg"] > 0) & clearing.rule(ReserveOffers).needed
+    regulating[:, c.choosing] &= value["regulates"] > 0.5
+    over, under = np.zeros((2, *on.shape))
+    over[:, c.stretched], under[:, c.stretched] = value["over"], value["under"]
+    lacking = [value[name] for name in ("shortage", "short", "requirement_slack") if name in value]
+    short, long = np.hstack(lacking).sum(axis=1) > _NOTHING_MW, value["surplus"][:, 0] > _NOTHING_MW
+    run = Run(stage, int(inputs.intervals.starts[0]), verdict, time.perf_counter() - began)
+    history = history.assuming(was_on, envelope.terms)
+    return Plan(history, on, regulating, value["output"] * on, over, under, short, long, [run])

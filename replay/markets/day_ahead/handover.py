@@ -1,0 +1,55 @@
+"""Hand the commitment to the real-time market."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from replay.arrays import Ints
+from replay.inputs.day import DayInputs
+from replay.markets.day_ahead.market import Cleared
+from replay.markets.day_ahead.reliability import Schedule, after_awards, hours_of_epochs, offered
+from replay.inputs.reshaping import with_columns, with_epochs
+
+
+def after_day_ahead(inputs: DayInputs, cleared: Cleared, schedule: Schedule) -> DayInputs:
+    """Real-time inputs under the commitment, and with the market's physical awards."""
+    hour = hours_of_epochs(inputs, cleared)[0]
+    inputs = replace(inputs, offers=with_epochs(inputs.offers, np.r_[True, np.diff(hour) != 0]))
+    inputs = after_awards(inputs, cleared, hold_stores=inputs.settings.day_ahead.stores == "scheduled")
+    of_epoch, offer, in_market = hours_of_epochs(inputs, cleared)[1], inputs.offers.columns, offered(cleared)
+    regulating = schedule.regulating[of_epoch] & np.isfinite(offer["reg_price"])
+    inputs = with_columns(
+        inputs,
+        committed=np.where(in_market, schedule.on[of_epoch], offer["committed"]),
+        regulating=np.where(in_market, regulating, offer["regulating"]),
+    )
+    starts, opening = inputs.intervals.starts, cleared.inputs.intervals.starts[0]
+    before = cleared.plan.history.hours > 0 if starts[0] == opening else schedule.on[hour[0]]
+    after = schedule.on[min((starts[-1] + inputs.intervals.seconds - opening) // 3600, len(schedule.on) - 1)]
+    inputs = replace(
+        inputs,
+        on_before=np.where(in_market, before, inputs.on_before),
+        on_after=np.where(in_market, after, inputs.on_after),
+    )
+    return _with_run_downs(inputs, cleared, schedule, hour)
+
+
+def _with_run_downs(inputs: DayInputs, cleared: Cleared, schedule: Schedule, hour: Ints) -> DayInputs:
+    """Lower a unit's maximum along its ramp before a planned stop, which one interval alone would not see."""
+    on, can, epoch = schedule.on, inputs.capability, inputs.offers.epoch
+    planned = cleared.inputs.offers.available_mw > 0  # and not an outage
+    stops_at = np.full(on.shape, np.inf)
+    for t in reversed(range(len(on) - 1)):
+        stop = np.where(planned[t + 1], cleared.inputs.intervals.starts[t + 1], np.inf)
+        stops_at[t] = np.where(on[t], np.where(on[t + 1], stops_at[t + 1], stop), np.inf)
+    minutes = (stops_at[hour] - inputs.intervals.starts[:, None] - inputs.intervals.seconds) / 60
+    ramping = np.isfinite(minutes) & (minutes > 0) & np.isfinite(can.down_mw_per_min[epoch])
+    most = np.full(minutes.shape, np.inf)
+    last = np.maximum(can.shutdown_mw, can.floor_mw)[epoch]
+    most[ramping] = last[ramping] + minutes[ramping] * can.down_mw_per_min[epoch][ramping]
+    most[(most >= can.ceiling_mw[epoch]) | (most <= 0)] = np.inf
+    if np.isinf(most).all():
+        return inputs
+    offers = with_epochs(inputs.offers, np.r_[True, (most[1:] != most[:-1]).any(axis=1)])
+    firsts = np.unique(offers.epoch, return_index=True)[1]
+    return replace(inputs, offers=replace(offers, available_mw=np.minimum(offers.available_mw, most[firsts])))

@@ -1,0 +1,72 @@
+"""Clear the day-ahead market: commit, and then dispatch and price with the commitment fixed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from replay.arrays import Floats
+from replay.inputs.day import DayInputs
+from replay.inputs.series import ByBus
+from replay.inputs.bids import Bids, with_bids
+from replay.markets.day_ahead.commitment import Plan, commit, with_plan
+from replay.rules.commitment.envelope import Request
+from replay.inputs.day_ahead import DayAheadInputs
+from replay.inputs.reshaping import with_columns
+from replay.inputs.terms import History
+from replay.markets.clearing import Clearing
+from replay.markets.rule_lists import ELMP
+from replay.rules.base.rule import Start
+from replay.rules.base.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """The market's outcome. Only `outcomes` hold the bids' pools, after the units."""
+
+    inputs: DayInputs  # under the commitment, with economic limits
+    plan: Plan  # for the day and its look-ahead, with the dispatch's output
+    bids: Bids
+    awards: Floats  # by step of the bids
+    outcomes: list[Outcome]  # for the day's own hours
+
+    def awarded(self, *kinds: str) -> ByBus:
+        """What bids of some kinds put into each bus."""
+        return self.bids.injected(self.awards * self.bids.steps["kind"].isin(kinds).to_numpy())
+
+
+def clear_day_ahead(ahead: DayAheadInputs, history: History) -> Cleared:
+    units, hours = len(ahead.market.fleet), ahead.market.kept.stop
+    inputs = with_bids(ahead.market, ahead.bids)
+    history = history.with_more_units(len(inputs.fleet))
+    plan = commit(Request(inputs, history, inputs.settings.day_ahead.lead_hours), "day-ahead")
+
+    planned, start = (
+        with_plan(inputs, plan),
+        Start(history.output_mw, history.stored_mwh, np.zeros(len(inputs.fleet))),
+    )
+    clearing = pricing = Clearing(planned, len(plan.on))
+    clearing.clear(0, start, hours)
+    if inputs.market.pricing == "elmp":
+        pricing = Clearing(planned, len(plan.on), ELMP)
+        pricing.clear(0, start, hours)
+    output = np.array(clearing.program.value["output"])
+    own = replace(plan, output_mw=output).of_first(units)
+    economic = with_columns(ahead.market, committed=own.on, regulating=own.regulating)
+    return Cleared(
+        economic,
+        own,
+        ahead.bids,
+        ahead.bids.awards(output[:, units:]),
+        [_against(economic, pricing.price(t, clearing.dispatch(t)), t) for t in range(hours)],
+    )
+
+
+def _against(economic: DayInputs, dispatch: Outcome, hour: int) -> Outcome:
+    """The dispatch took emergency capacity as its own. Record it against the limits that were offered."""
+    can, names = economic.capability, economic.fleet.names
+    output = dispatch.output_mw[: len(names)]
+    beyond = np.abs(output - np.clip(output, can.floor_mw[hour], can.ceiling_mw[hour])) * can.on[hour]
+    beyond *= economic.topology(hour).priced[economic.fleet.bus]
+    dispatch.violations[:] = [row for row in dispatch.violations if row[0] != "emergency"]
+    dispatch.violate("emergency", names, beyond)
+    return dispatch

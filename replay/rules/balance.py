@@ -1,0 +1,119 @@
+"""(E2), (P2) Supply meets load less interchange, plus losses. The price at a bus is the cost of a MW more."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from replay.arrays import Floats
+from replay.rules.base.outcome import Outcome
+from replay.rules.base.power_flow import FlowRows, PowerFlow
+from replay.rules.base.rule import NUDGE_MW, Equations, Rule
+
+
+class _Prices(NamedTuple):
+    """Before the price cap."""
+
+    lmp: Floats
+    energy: float
+    loss: Floats | None
+
+
+def _equations(m: Any, links: int, shifters: int) -> None:
+    """Links and phase shifters only move power about."""
+    m.demand_mw = m.inputs()
+    m.shortage, m.surplus, m.losses = m.amounts(), m.amounts(), m.variables(bounds=(0, 0))
+    m.link, m.shift = m.variables(range(links)), m.variables(range(shifters))
+
+    def balanced(t: int) -> Any:
+        supply = m.total(m.output[t, g] for g in m.units) + m.shortage[t] - m.surplus[t]
+        return supply == m.demand_mw[t] + m.losses[t]
+
+    m.balance = m.rows(rule=balanced)
+
+
+class Balance(Rule[None]):
+    """Other rules take each period's power flow from `flows`, and get rows over it from `rows_over`."""
+
+    shortfalls = ("shortage", "surplus")
+
+    def equations(self) -> Equations:
+        grid = self.inputs.network.grid
+        self._controls = [("link", name) for name in grid.links.names]
+        self._controls += [("phase_shifter", grid.branches.names[branch]) for branch in grid.branches.shifters]
+        return partial(_equations, links=len(grid.links.names), shifters=len(grid.branches.shifters))
+
+    def prepare(self) -> None:
+        program = self.program
+        program.cost["shortage"] = program.cost["surplus"] = self.inputs.market.price_cap
+        program.lower["shift"], program.upper["shift"] = self.inputs.network.grid.branches.shift_range_deg.T
+        self.flows: list[PowerFlow] = []
+        self._rows: list[dict[str, FlowRows]] = [{} for _ in range(self.window.periods)]
+
+    def begin(self) -> None:
+        program, inputs, supply_mw = self.program, self.inputs, self.window.supply_mw
+        before, self.flows, self._totals = self.flows, [], []
+        for t, interval in enumerate(range(self.window.span.start, self.window.span.stop)):
+            topology, links = inputs.topology(interval), inputs.network.grid.links
+            priced = topology.priced
+            load, interchange = inputs.loads.at(interval) * priced, inputs.interchange.at(interval) * priced
+            load_mw, interchange_mw = float(load.sum()), float(interchange.sum())
+            reference = load / load_mw if load_mw > 0 else priced / priced.sum()
+            more = 0 if supply_mw is None else supply_mw + interchange_mw - load_mw
+            fixed = interchange - load - more * reference - NUDGE_MW / priced.sum() * priced
+            program.input["demand_mw"][t] = -fixed.sum()
+            self.flows.append(flow := PowerFlow(program, t, inputs.fleet.bus, topology, fixed, reference))
+            self._totals.append((load_mw, interchange_mw))
+            if not before or before[t].topology.key != topology.key:
+                for rows in self._rows[t].values():
+                    rows.keep(np.zeros(0, dtype=int))
+                self._rows[t] = {}
+                program.lower["link"][t] = links.min_mw * topology.running_links
+                program.upper["link"][t] = links.max_mw * topology.running_links
+            for rows in self._rows[t].values():
+                rows.move_to(flow)
+
+    def rows_over(self, t: int, name: str, own_losses: float = 0) -> FlowRows:
+        """Rows that last as long as the period's topology does, and whose duals are part of its prices."""
+        if name not in self._rows[t]:
+            self._rows[t][name] = FlowRows(self.flows[t], own_losses)
+        return self._rows[t][name]
+
+    def _refresh_reference(self, periods: Any) -> bool:
+        return sum(rows.refresh_reference() for t in periods for rows in self._rows[t].values()) > 0
+
+    def follow_reach(self) -> None:
+        if self.inputs.market.flow_penalty.hard or self.program.upper["losses"].any():
+            self._refresh_reference(range(self.window.periods))
+
+    def refine(self) -> bool:
+        value = self.program.value
+        return self._refresh_reference((value["shortage"] + value["surplus"] > 0).nonzero()[0])
+
+    def settle(self) -> bool:
+        self._prices = [self._bus_prices(t) for t in range(self.window.periods)]
+        cap = self.inputs.market.price_cap
+        return self._refresh_reference(t for t, found in enumerate(self._prices) if abs(found.energy) > cap)
+
+    def _bus_prices(self, t: int) -> _Prices:
+        reference, loss = self.flows[t].reference, None
+        lmp = np.full(len(reference), self.program.marginal_cost("demand_mw")[t, 0])
+        for rows in self._rows[t].values():
+            if (terms := rows.price_terms()) is not None:
+                lmp += terms
+                loss = terms - reference @ terms if rows.own_losses else loss
+        return _Prices(lmp, float(reference @ lmp), loss)
+
+    def report_dispatch(self, t: int, outcome: Outcome) -> None:
+        value = self.program.value
+        outcome.load_mw, outcome.interchange_mw = self._totals[t]
+        outcome.losses_mw = float(value["losses"][t, 0])
+        for kind in ("shortage", "surplus"):
+            outcome.violate(kind, ["market"], value[kind][t])
+        controls = zip(self._controls, [*value["link"][t], *value["shift"][t]], strict=True)
+        outcome.rows["controls"] += [(*name, setting) for name, setting in controls]
+
+    def report_prices(self, t: int, outcome: Outcome) -> None:
+        found, cap = self._prices[t], self.inputs.market.price_cap
+        outcome.priced, outcome.loss = self.flows[t].topology.priced, found.loss
+        outcome.lmp, outcome.energy = np.clip(found.lmp, -cap, cap), min(max(found.energy, -cap), cap)

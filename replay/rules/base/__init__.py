@@ -1,0 +1,1 @@
+"""What a rule is, and the parts that rules are built from."""

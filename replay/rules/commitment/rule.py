@@ -1,0 +1,151 @@
+"""Put commitment variables in the place of the dispatch's given limits, and give them bounds and costs."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from replay.arrays import Flags, Floats, Ints, known
+from replay.inputs.capability import PRODUCTS, Capability
+from replay.inputs.terms import switches, switching_costs
+from replay.rules.base.curves import offered_cost
+from replay.rules.base.rule import NUDGE_MW, Equations, Rule, Window
+from replay.rules.commitment.coefficients import Coefficients, coefficients_of
+from replay.rules.commitment.envelope import Envelope, Request, flag
+from replay.rules.commitment.equations import commitment
+
+_SHORTFALL_FACTOR = 100  # on the dispatch's penalties, where a requirement cannot be met in full
+
+
+class Commitment(Rule[None]):
+    """It follows the rules of the dispatch, in a window that is filled once."""
+
+    def __init__(self, window: Window, request: Request, envelope: Envelope, economic: Capability | None) -> None:
+        super().__init__(window)
+        self._request, self._envelope, self._rooms = request, envelope, _rooms(envelope)
+        waived = np.asarray(((self._rooms["up_room"] > 0) | (self._rooms["down_room"] > 1)).any(axis=0))
+        self.c = coefficients_of(envelope, waived, economic)
+
+    def equations(self) -> Equations:
+        return partial(commitment, c=self.c)
+
+    def follow_reach(self) -> None:
+        for name, room in self._rooms.items():
+            self.program.input[name] = room[:, self.c.decided]
+        self._open_dispatch(self.c)
+        self._bound_status(self.c)
+        self._price_status(self.c)
+        self._ask_for_all()
+
+    def _of_decided(self, name: str, members: Iterable[int], values: Floats | float) -> None:
+        """Set an input of the dispatch for the decided units among its members. `values` is by unit."""
+        units = np.array(list(members), dtype=int)
+        chosen = np.isin(units, self.c.decided)
+        self.program.input[name][:, chosen] = np.broadcast_to(values, self.c.floor.shape)[:, units[chosen]]
+
+    def _open_dispatch(self, c: Coefficients) -> None:
+        """Take the fallback's limits out of the rows that now hold commitment variables."""
+        program, m = self.program, self.program.model.pyomo
+        history, on = self._request.history, self._envelope.on
+        of_decided = np.isin(m.step_unit, c.decided)
+        program.upper["block"][:, of_decided] = (c.block_end - c.block_start)[:, of_decided]
+        self._of_decided("base_mw", m.units, 0)
+        # With all reserve counted against the ramp, (C11) is the tighter row.
+        implied = (m.alpha == 1) & ~np.isin(m.units, list(m.offering["reg"]))
+        self._of_decided("ceiling_mw", m.online, np.where(c.holds_reserve_off | implied, np.inf, 0))
+        self._of_decided("floor_mw", sorted(m.offering["reg"]), 0)
+        self._of_decided("schedule_target", m.scheduled, 0)
+        self._of_decided("reg_schedule_target", m.held_reg, 0)
+
+        before = np.where(history.hours > 0, history.output_mw, np.nan)
+        starting = (before == 0) & (c.floor[0] > 0)
+        highest = np.where(starting, c.startup[0], np.maximum(before + 60 * on.up_mw_per_min[0], c.floor[0]))
+        lowest = np.minimum(before - 60 * on.down_mw_per_min[0], c.ceiling[0])
+        # A ramp that spans the unit's whole range binds nothing.
+        rise = np.where(c.rise < c.ceiling - np.roll(c.floor, 1, axis=0), 0, np.inf)
+        fall = np.where(c.fall < np.roll(c.ceiling, 1, axis=0) - c.floor, 0, np.inf)
+        rise[0] = known(highest, np.inf)
+        self._of_decided("rise_mw", m.ramping, rise)
+        self._of_decided("fall_mw", m.ramping, fall)
+        first_floor = np.where(lowest > c.floor[0], lowest, -np.inf)
+        program.input.flat[program.model.inputs["first_floor_mw"]] = first_floor[c.decided]
+        program.input["given_on"] = self._envelope.fallback[:, c.stretched]
+        program.input["demand_mw"] -= NUDGE_MW
+        if "required_mw" in program.input:
+            program.input["required_mw"] -= NUDGE_MW
+
+    def _bound_status(self, c: Coefficients) -> None:
+        program, envelope, history = self.program, self._envelope, self._request.history
+        was_on, unknown = envelope.history.hours > 0, envelope.unknown
+        least, may_stop = envelope.least_on.copy(), np.ones_like(envelope.fallback)
+        least[0] |= envelope.fallback[0] & was_on & (history.output_mw > c.shutdown[0] + 1e-6)
+        may_stop[0] = ~unknown
+        program.lower["on"], program.upper["on"] = least[:, c.decided], envelope.most_on[:, c.decided]
+        program.upper["start"], program.upper["stop"] = (
+            envelope.may_start[:, c.decided],
+            may_stop[:, c.decided],
+        )
+        program.upper["regulates"] = c.reg_mw[:, c.choosing] > 0
+        before = program.model.columns["was_on"]
+        program.lower.flat[before], program.upper.flat[before] = (
+            was_on[c.decided],
+            (was_on | unknown)[c.decided],
+        )
+
+    def _price_status(self, c: Coefficients) -> None:
+        program, envelope, request = self.program, self._envelope, self._request
+        inputs, costs, terms, fallback = envelope.inputs, envelope.costs, envelope.terms, envelope.fallback
+        rules, hours = inputs.settings.day_ahead, np.arange(len(fallback))
+        running = costs.no_load + offered_cost(inputs.offers, hours, c.floor)
+        base = costs.no_load * fallback + offered_cost(inputs.offers, hours, program.input["base_mw"])
+        switching = switching_costs(costs, hours, terms, envelope.history.hours, fallback)
+        self.offset = float(np.delete(base + switching, c.decided, axis=1).sum())
+        if request.earlier is not None:  # (C15) Only what is added counts, and offers count for little.
+            running = np.where(request.earlier, 0, running.clip(min=0))
+            paid = switching_costs(costs, hours, terms, envelope.history.hours, request.earlier)
+            self.offset = -float(paid[:, c.decided].sum())
+            for name in ("block", *PRODUCTS):
+                program.cost[name] *= rules.reliability.offer_scale
+        if request.short is not None:
+            running = (
+                running
+                + rules.emergency_adder * c.ceiling * flag(inputs, "emergency_only") * ~envelope.least_on
+            )
+            program.cost["over"] = program.cost["under"] = rules.emergency_adder
+        program.cost["on"], program.cost["stop"] = running[:, c.decided], costs.shutdown[c.decided]
+        program.cost["start"] = costs.startup[2][:, c.decided]
+        off_since = np.where(envelope.history.hours < 0, hours[:, None] - envelope.history.hours, np.inf)
+        first = np.take_along_axis(costs.startup, terms.warmth(off_since)[None], axis=0)[0] - costs.startup[2]
+        cooling = list(program.model.pyomo.cooling)
+        program.cost["first_start"], program.upper["first_start"] = first[:, cooling], first[:, cooling] < 0
+
+    def _ask_for_all(self) -> None:
+        """Requirements count in full: a demand curve only ranks the ways of falling short."""
+        names = [name for rule in self.window.rules for name in rule.shortfalls]
+        self.shortfall_columns = np.concatenate([self.program.column[name].ravel() for name in names])
+        cost = self.program.cost.flat
+        cost[self.shortfall_columns] = _SHORTFALL_FACTOR * cost[self.shortfall_columns].clip(min=1)
+
+
+def _rooms(envelope: Envelope) -> dict[str, Floats]:
+    """The right-hand sides of (C3) to (C6), which are wider where the fallback needs them so."""
+    terms, history, on = envelope.terms, envelope.history, envelope.fallback
+    starts, stops = switches(history.hours > 0, on)
+    hour = np.arange(len(on))[:, None]
+
+    def recent(events: Flags, hours: Floats | Ints) -> Floats:
+        total = np.vstack([np.zeros(on.shape[1]), events.cumsum(axis=0)])
+        since = np.maximum(hour + 1 - hours, 0).astype(int)
+        return np.asarray(total[1:] - np.take_along_axis(total, np.broadcast_to(since, on.shape), axis=0))
+
+    ran = np.where(envelope.unknown, terms.min_up, history.hours)
+    today = hour < envelope.inputs.kept.stop
+    return {
+        "up_room": np.maximum(recent(starts, terms.min_up) - on, 0),
+        "down_room": np.maximum(recent(stops, terms.min_down) + on, 1),
+        "run_room": np.maximum(on - recent(starts, terms.max_run), (ran > 0) & (ran + hour < terms.max_run)),
+        "starts_room": np.maximum(
+            recent(starts, np.where(today, np.inf, hour + 1 - today.sum())),
+            terms.max_starts.clip(max=len(on) + history.starts) - today * history.starts,
+        ),
+    }

@@ -1,0 +1,43 @@
+"""(P1) In the ELMP run, a fast-start unit's limits scale with how much of it is committed."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from replay.rules.base.rule import Equations, Rule, members
+from replay.rules.reserves import ONLINE, ReserveOffers, reserve
+
+
+def _equations(m: Any, units: list[int]) -> None:
+    m.committed = m.variables(units, bounds=(0, 1))
+    m.most_mw, m.least_mw = m.factors(units), m.factors(units)
+
+    def below(t: int, g: int) -> Any:
+        return m.output[t, g] + reserve(m, t, g, ONLINE) - m.most_mw[t, g] * m.committed[t, g] <= 0
+
+    def above(t: int, g: int) -> Any:
+        return m.output[t, g] - reserve(m, t, g, ("reg",)) - m.least_mw[t, g] * m.committed[t, g] >= 0
+
+    m.committed_ceiling = m.rows(units, rule=below, with_factors=True)
+    m.committed_floor = m.rows(units, rule=above, with_factors=True)
+
+
+class FractionalCommitment(Rule[None]):
+    def equations(self) -> Equations:
+        self._fast = self.inputs.fleet.having("fast_start", True) & self.inputs.capability.on.any(axis=0)
+        return partial(_equations, units=members(self._fast))
+
+    def set_reach(self) -> None:
+        window, reach = self.window, self.window.reach
+        self._partly = partly = self._fast & window.on & (window.floor_mw >= 0) & (window.ceiling_mw > 0)
+        reach.low_mw[partly] = 0
+        reach.fall_mw[partly] = reach.rise_mw[1:][partly[1:]] = np.inf
+
+    def follow_reach(self) -> None:
+        program, window, can, fast = self.program, self.window, self.inputs.capability, self._fast
+        program.lower["committed"] = ~self._partly[:, fast]
+        program.cost["committed"] = (self._partly * can.running_cost[window.epochs])[:, fast]
+        most = np.where(window.on, window.ceiling_mw, np.maximum(can.ceiling_mw[window.epochs], 0))
+        program.factor["most_mw"], program.factor["least_mw"] = most[:, fast], window.floor_mw[:, fast]
+        program.input["floor_mw"][self._partly[:, window.rule(ReserveOffers).units["reg"]]] = -np.inf

@@ -1,0 +1,83 @@
+"""(R1) to (R3) Reserve fits between a unit's output and its limits, and within ten minutes of ramp."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from replay.arrays import Flags
+from replay.inputs.capability import PRODUCTS
+from replay.inputs.requirements import read_requirements
+from replay.rules.base.outcome import Outcome
+from replay.rules.base.rule import Equations, Rule, members
+from replay.solver.ties import SAME_PRICE, Sharing, Tied
+
+ONLINE, SPINNING, CONTINGENCY = PRODUCTS[:3], PRODUCTS[1:3], PRODUCTS[1:]
+_LEAST_PRICE = 1e-6  # keeps reserve offered at $0 from clearing beyond the need
+
+
+def reserve(m: Any, t: int, unit: int, products: tuple[str, ...]) -> Any:
+    """The sum of what a unit clears of those products that it offers."""
+    return sum(m.component(product)[t, unit] for product in products if unit in m.offering[product])
+
+
+def _equations(m: Any, offering: dict[str, list[int]], online: list[int], several: list[int]) -> None:
+    m.offering, m.online = {product: set(units) for product, units in offering.items()}, online
+    for product, units in offering.items():
+        m.add_component(product, m.amounts(units))
+    m.ceiling_mw, m.floor_mw, m.contingency_mw = m.inputs(online), m.inputs(offering["reg"]), m.inputs(several)
+    m.headroom = m.rows(online, rule=lambda t, g: m.output[t, g] + reserve(m, t, g, ONLINE) <= m.ceiling_mw[t, g])
+    m.footroom = m.rows(offering["reg"], rule=lambda t, g: m.output[t, g] - m.reg[t, g] >= m.floor_mw[t, g])
+    m.deliverable = m.rows(several, rule=lambda t, g: reserve(m, t, g, CONTINGENCY) <= m.contingency_mw[t, g])
+
+
+class ReserveOffers(Rule[None]):
+    def equations(self) -> Equations:
+        self.needed, most = bool(self.inputs.read(read_requirements).names), self.inputs.capability.reserve_mw
+        self._offers = {product: (most[product] > 0).any(axis=0) & self.needed for product in PRODUCTS}
+        self.units = {product: np.flatnonzero(offers) for product, offers in self._offers.items()}
+        self._online = np.flatnonzero(self.offer(ONLINE))
+        self._several = np.flatnonzero(sum(self._offers[product] for product in CONTINGENCY) > 1)
+        offering = {product: members(offers) for product, offers in self._offers.items()}
+        return partial(_equations, offering=offering, online=self._online.tolist(), several=self._several.tolist())
+
+    def offer(self, products: tuple[str, ...]) -> Flags:
+        """By unit: whether it ever offers one of these."""
+        return np.asarray(np.any([self._offers[product] for product in products], axis=0))
+
+    def prepare(self) -> None:
+        model = self.program.model
+        self._factors = {product: model.matrix[:, model.columns[product]].T.tocsr() for product in PRODUCTS}
+        self._own_cost = {product: self.program.cost[product].copy() for product in PRODUCTS}  # a user's
+
+    def begin(self) -> None:
+        if not self.needed:
+            return
+        program, can, epochs = self.program, self.inputs.capability, self.window.epochs
+        self.most_mw = {product: can.reserve_mw[product][epochs] * self.window.connected for product in PRODUCTS}
+        for product, units in self.units.items():
+            price = can.reserve_price[product][epochs][:, units]
+            program.upper[product] = self.most_mw[product][:, units]
+            program.cost[product] = np.where(price == 0, _LEAST_PRICE, price) + self._own_cost[product]
+        program.input["contingency_mw"] = can.contingency_mw[epochs][:, self._several]
+
+    def follow_reach(self) -> None:
+        if self.needed:
+            window, given = self.window, self.program.input
+            given["ceiling_mw"] = np.where(window.on, window.ceiling_mw, np.inf)[:, self._online]
+            given["floor_mw"] = np.where(window.on, window.floor_mw, -np.inf)[:, self.units["reg"]]
+
+    def share_ties(self, t: int, sharing: Sharing) -> None:
+        program = self.program
+        for product in PRODUCTS if self.needed else ():
+            worth = (self._factors[product] @ program.dual.flat).reshape(self.window.periods, -1)[t]
+            price, most = program.cost[product][t], program.upper[product][t]
+            at = np.flatnonzero((np.abs(price - worth) < SAME_PRICE) & (most > 0))
+            nothing = np.zeros(len(at))
+            sharing.share(Tied(program.column[product][t, at], price[at], nothing, most[at], nothing, most[at]))
+
+    def report_dispatch(self, t: int, outcome: Outcome) -> None:
+        outcome.reserve_mw, outcome.reserve_price = np.zeros((2, len(PRODUCTS), len(self.window.names)))
+        for row, (product, units) in enumerate(self.units.items() if self.needed else ()):
+            outcome.reserve_mw[row, units] = self.program.value[product][t]
+            outcome.cost += self.inputs.capability.reserve_price[product][self.window.epochs[t]] @ outcome.reserve_mw[row]

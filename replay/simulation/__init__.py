@@ -1,0 +1,1 @@
+"""One market day from end to end."""

@@ -1,0 +1,133 @@
+"""The fast route: one HiGHS instance, told only what changed, which solves from its last basis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from replay.arrays import Floats, Ints
+from replay.errors import InputError
+from replay.solver.program import NoSolution, Program, Solution
+
+_OPTIONS = {
+    "simplex_scale_strategy": 0,  # all is in MW, and tiny shift factors would spoil a scaling
+    "simplex_dual_edge_weight_strategy": 1,  # exact weights cost a solve for each row, whenever one is added
+}
+
+
+def load_highs(
+    matrix: sparse.csc_array, cost: Floats, bounds: tuple[Floats, Floats], row_bounds: tuple[Floats, Floats]
+) -> Any:
+    highs = highspy.Highs()
+    highs.silent()
+    rows, columns = matrix.shape
+    nothing = np.zeros(0, dtype=np.int32)
+    highs.addRows(rows, *row_bounds, 0, nothing, nothing, np.zeros(0))
+    highs.addCols(columns, cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    return highs
+
+
+def is_optimal(highs: Any) -> bool:
+    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+
+class HighsSolver:
+    def __init__(self, program: Program, options: Mapping[str, object]) -> None:
+        self._program = program
+        model = program.model
+        self._cost: Floats = model.cost
+        self._lower, self._upper = model.lower, model.upper
+        self._row_lower, self._row_upper = model.row_lower, model.row_upper
+        self._ids: Ints = np.zeros(0, dtype=int)
+        self._factors: Floats = model.matrix.data[model.factor_places]
+        self.highs = load_highs(
+            model.matrix, model.cost, (model.lower, model.upper), (model.row_lower, model.row_upper)
+        )
+        if len(integers := np.flatnonzero(model.integer)):
+            self.highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+        for name, value in {**_OPTIONS, **options}.items():
+            if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise InputError(
+                    f"solver.options: HiGHS does not take {name} = {value!r}. See its list of options."
+                )
+
+    def solve(self) -> Solution:
+        self.update()
+        self.highs.run()
+        if not is_optimal(self.highs):  # a basis can be at fault, where the problem is not
+            self.highs.clearSolver()
+            self.highs.run()
+        if not is_optimal(self.highs):
+            raise NoSolution(self.highs.modelStatusToString(self.highs.getModelStatus()).lower())
+        return self.solution()
+
+    def solution(self) -> Solution:
+        found = self.highs.getSolution()
+        values, duals = found.col_value, found.row_dual
+        return Solution(np.fromiter(values, float, len(values)), np.fromiter(duals, float, len(duals)))
+
+    def update(self) -> None:
+        """Bring HiGHS's copy up to date."""
+        program, added, highs = self._program, self._program.added, self.highs
+        if not np.array_equal(self._ids, added.ids):
+            self._match_rows()
+        self._edit_factors()
+        cost = np.concatenate([program.cost.flat, added.slack_cost.ravel()])
+        lower = np.concatenate([program.lower.flat, np.zeros(2 * len(added))])
+        upper = np.concatenate([program.upper.flat, added.slack_upper.ravel()])
+        row_lower, row_upper = program.row_bounds()
+        if len(at := np.flatnonzero(cost != self._cost)):
+            _accepted(highs.changeColsCost(len(at), at, cost[at]))
+        if len(at := np.flatnonzero((lower != self._lower) | (upper != self._upper))):
+            _accepted(highs.changeColsBounds(len(at), at, lower[at], upper[at]))
+        if len(at := np.flatnonzero((row_lower != self._row_lower) | (row_upper != self._row_upper))):
+            _accepted(highs.changeRowsBounds(len(at), at, row_lower[at], row_upper[at]))
+        self._cost, self._lower, self._upper = cost, lower, upper
+        self._row_lower, self._row_upper = row_lower, row_upper
+
+    def _match_rows(self) -> None:
+        added, highs = self._program.added, self.highs
+        rows, columns = self._program.model.matrix.shape
+        gone = np.flatnonzero(~np.isin(self._ids, added.ids))
+        if len(gone):
+            highs.deleteRows(len(gone), rows + gone)
+            highs.deleteCols(2 * len(gone), columns + (2 * gone[:, None] + [0, 1]).ravel())
+        kept = len(self._ids) - len(gone)
+        if count := len(added) - kept:
+            new, free, zeros = added.part(kept), np.full(count, np.inf), np.zeros(2 * count)
+            _accepted(highs.addRows(count, -free, free, new.nnz, new.indptr[:-1], new.indices, new.data))
+            slack_rows = np.repeat(rows + kept + np.arange(count), 2)
+            highs.addCols(
+                2 * count, zeros, zeros, zeros, 2 * count, np.arange(2 * count), slack_rows, zeros - 1
+            )
+        self._ids = added.ids
+        # NaN differs from everything, so all that belongs to added rows is sent again.
+        self._cost, self._lower, self._upper = (
+            np.concatenate([sent[:columns], np.full(2 * len(added), np.nan)])
+            for sent in (self._cost, self._lower, self._upper)
+        )
+        self._row_lower, self._row_upper = (
+            np.concatenate([sent[:rows], np.full(len(added), np.nan)])
+            for sent in (self._row_lower, self._row_upper)
+        )
+
+    def _edit_factors(self) -> None:
+        program, model = self._program, self._program.model
+        if program.added.edits:
+            row_of = {number: len(model.constraints) + at for at, number in enumerate(self._ids.tolist())}
+            for number, column, factor in program.added.edits:
+                if number in row_of:
+                    self.highs.changeCoeff(row_of[number], column, factor)
+            program.added.edits.clear()
+        if model.parameters:
+            factors = program.matrix.data[model.factor_places]
+            for at in np.flatnonzero(factors != self._factors).tolist():
+                self.highs.changeCoeff(*model.factor_entries[1:, at].tolist(), factors[at])
+            self._factors = factors
+
+
+def _accepted(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise NoSolution("given a number too large for it")

@@ -1,0 +1,182 @@
+"""A compiled model with one window's numbers in it, and the rows that were added on the way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from replay.arrays import Floats, Ints
+
+if TYPE_CHECKING:  # it imports Pyomo, which a run with nothing new to solve never needs
+    from replay.solver.model import Model
+
+
+class NoSolution(Exception):
+    """The solver found no optimum. The text is its status."""
+
+
+class Named:
+    """A flat array whose parts are read and written by component name, as periods x members."""
+
+    def __init__(self, flat: NDArray[Any], parts: dict[str, slice], periods: int) -> None:
+        self.flat, self._parts, self._periods = flat, parts, periods
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.flat[self._parts[name]].reshape(self._periods, -1)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._parts
+
+    def __setitem__(self, name: str, values: Any) -> None:
+        self[name][:] = values
+
+
+class AddedRows:
+    """lower <= row @ columns - first slack - second slack <= upper. Rows are known by rising numbers."""
+
+    def __init__(self, columns: int) -> None:
+        self._column_count, self._next_id = columns, 0
+        self._matrix: sparse.csc_array | None = None
+        self.ids: Ints = np.zeros(0, dtype=int)
+        self.columns: list[Ints] = []
+        self.factors: list[Floats] = []
+        self.lower, self.upper = np.zeros(0), np.zeros(0)
+        self.slack_upper, self.slack_cost = np.zeros((0, 2)), np.zeros((0, 2))
+        self.edits: list[tuple[int, int, float]] = []  # id, column and factor, until the solver has them
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def at(self, ids: Ints) -> Ints:
+        return np.searchsorted(self.ids, ids)
+
+    def add(self, columns: list[Ints], factors: list[Floats]) -> Ints:
+        """New rows are free, and have no slack."""
+        count = len(columns)
+        ids = self._next_id + np.arange(count)
+        self._next_id += count
+        self.ids = np.concatenate([self.ids, ids])
+        self.columns, self.factors = self.columns + columns, self.factors + factors
+        self.lower = np.concatenate([self.lower, np.full(count, -np.inf)])
+        self.upper = np.concatenate([self.upper, np.full(count, np.inf)])
+        self.slack_upper = np.vstack([self.slack_upper, np.zeros((count, 2))])
+        self.slack_cost = np.vstack([self.slack_cost, np.zeros((count, 2))])
+        self._matrix = None
+        return ids
+
+    def drop(self, ids: Ints) -> None:
+        kept = np.delete(np.arange(len(self)), self.at(ids))
+        self.ids, self.lower, self.upper = self.ids[kept], self.lower[kept], self.upper[kept]
+        self.slack_upper, self.slack_cost = self.slack_upper[kept], self.slack_cost[kept]
+        self.columns, self.factors = [self.columns[row] for row in kept], [self.factors[row] for row in kept]
+        self._matrix = None
+
+    def edit_last(self, ids: Ints, factors: Floats) -> None:
+        """Replace the last few factors of each row: `factors` is rows x those few."""
+        few = factors.shape[1]
+        for number, row, new in zip(ids.tolist(), self.at(ids), factors, strict=True):
+            old, columns = self.factors[row][-few:], self.columns[row][-few:]
+            self.edits += [(number, int(columns[k]), float(new[k])) for k in np.flatnonzero(old != new)]
+            old[:] = new
+        self._matrix = None
+
+    def part(self, first: int) -> sparse.csr_array:
+        """The rows from a position on."""
+        columns, factors = self.columns[first:], self.factors[first:]
+        starts = np.cumsum([0, *map(len, columns)])
+        entries = np.concatenate([np.zeros(0), *factors]), np.concatenate([np.zeros(0, dtype=int), *columns])
+        return sparse.csr_array((*entries, starts), shape=(len(columns), self._column_count))
+
+    @property
+    def matrix(self) -> sparse.csc_array:
+        if self._matrix is None:
+            self._matrix = self.part(0).tocsc()
+        return self._matrix
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Over the model's columns and then the slacks, and over its rows and then the added ones."""
+
+    values: Floats
+    duals: Floats  # the cost of raising a row's bound by one
+
+
+class Solver(Protocol):
+    def solve(self) -> Solution: ...
+
+
+class Program:
+    def __init__(self, model: "Model", solver: Callable[["Program"], Solver]) -> None:
+        self.model = model
+        count, periods = len(model.variables), model.periods
+        self.lower, self.upper, self.cost, self.column, self.value = (
+            Named(array.copy(), model.columns, periods)
+            for array in (model.lower, model.upper, model.cost, np.arange(count), np.zeros(count))
+        )
+        self.input = Named(np.zeros(len(model.input_variables)), model.inputs, periods)
+        self.dual = Named(np.zeros(len(model.constraints)), model.rows, periods)
+        self.added = AddedRows(count)
+        self.added_dual: Floats = np.zeros(0)
+        self.added_slack: Floats = np.zeros((0, 2))
+        self.factor = Named(np.ones(len(model.parameters)), model.factors, periods)
+        self._matrix = model.matrix.copy() if model.parameters else model.matrix
+        self.solves = 0
+        self._prices_of_inputs: dict[str, sparse.csr_array] = {}
+        self._marginal_costs: dict[str, tuple[Floats, Floats]] = {}  # with the duals that gave them
+        self.solver = solver(self)
+
+    @property
+    def matrix(self) -> sparse.csc_array:
+        """The model's, with the factors as they stand."""
+        model, at = self.model, self.model.factor_places
+        self._matrix.data[at] = model.matrix.data[at] * self.factor.flat[model.factor_entries[0]]
+        return self._matrix
+
+    def row_bounds(self) -> tuple[Floats, Floats]:
+        """Of all rows. An infinite input frees its row."""
+        model = self.model
+        moved = model.on_inputs @ self.input.flat
+        lower = np.subtract(
+            model.row_lower, moved, out=model.row_lower.copy(), where=model.row_lower > -np.inf
+        )
+        upper = np.subtract(
+            model.row_upper, moved, out=model.row_upper.copy(), where=model.row_upper < np.inf
+        )
+        return np.concatenate([lower, self.added.lower]), np.concatenate([upper, self.added.upper])
+
+    def solve(self) -> None:
+        solution, columns, rows = self.solver.solve(), len(self.value.flat), len(self.dual.flat)
+        self.solves += 1
+        self.value.flat, self.added_slack = (
+            solution.values[:columns],
+            solution.values[columns:].reshape(-1, 2),
+        )
+        self.dual.flat, self.added_dual = solution.duals[:rows], solution.duals[rows:]
+
+    def marginal_cost(self, name: str) -> Floats:
+        """What one more of an input would cost."""
+        if name not in self._prices_of_inputs:
+            self._prices_of_inputs[name] = -self.model.on_inputs[:, self.model.inputs[name]].T.tocsr()
+        duals = self.dual.flat
+        if name not in self._marginal_costs or self._marginal_costs[name][0] is not duals:
+            costs = np.asarray(self._prices_of_inputs[name] @ duals).reshape(self.model.periods, -1)
+            costs.flags.writeable = False
+            self._marginal_costs[name] = duals, costs
+        return self._marginal_costs[name][1]
+
+    def activity(self) -> Floats:
+        """The value of every row."""
+        added = self.added.matrix @ self.value.flat - self.added_slack.sum(axis=1)
+        return np.concatenate([self.matrix @ self.value.flat, added])
+
+    def room(self, rows: str) -> Floats:
+        """How far each row of a component is from its nearer bound."""
+        part, (lower, upper) = self.model.rows[rows], self.row_bounds()
+        activity = (self.matrix @ self.value.flat)[part]
+        return np.asarray(
+            np.minimum(activity - lower[part], upper[part] - activity).reshape(self.model.periods, -1)
+        )
