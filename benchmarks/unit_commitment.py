@@ -19,12 +19,13 @@ import numpy as np
 
 from connectors.ingest import ingest
 from replay.config.loading import load_config
+from replay.errors import ReplayError, suggestion
 from replay.inputs.loading import DayLoader
 from replay.markets.day_ahead.commitment import Plan, commit
-from replay.rules.commitment.envelope import Request
 from replay.markets.day_ahead.state import history_of
-from replay.errors import ReplayError, suggestion
 from replay.results.day_result import DayState
+from replay.rules.commitment.envelope import Request
+from replay.simulation.loading import load_day
 
 _CONFIG = """
 [backtest]
@@ -67,9 +68,9 @@ def solve(file: Path, gap: float, seconds: float) -> tuple[Plan, list[str]]:
         )
         config = load_config(path)
         loader = DayLoader(ingest(config, Path(folder, "run"), lambda _: None), config.settings, Path(folder))
-        inputs = loader.load(config.settings.backtest.days[0])
-    request = Request(inputs, history_of(inputs, DayState()), config.settings.day_ahead.lead_hours)
-    return commit(request, "day-ahead"), inputs.fleet.names
+        inputs = load_day(loader, config.settings.backtest.days[0]).inputs
+        request = Request(inputs, history_of(inputs, DayState()), config.settings.day_ahead.lead_hours)
+        return commit(request, "day-ahead"), inputs.fleet.names
 
 
 def checked_cost(instance: dict[str, Any], plan: Plan, names: list[str]) -> float:

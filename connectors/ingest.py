@@ -14,8 +14,8 @@ import pandas as pd
 
 from connectors.interface import Batch, Note, Part, Source
 from connectors.registry import BUILT_IN, find_connector
-from replay import __version__
 from replay.config.settings import Config, SourceSettings
+from replay.digest import code_digest
 from replay.errors import InputError, ReplayError, suggestion
 from replay.files import limits
 from replay.files.style import Remarks
@@ -25,8 +25,6 @@ from replay.store.merging import merged
 from replay.store.parts import PartWriter
 from replay.store.shelf import Kept, Shelf, open_shelf
 from replay.tables import TABLES
-
-_SCHEMAS = key_of(list(TABLES.values()))
 
 
 @dataclass(frozen=True)
@@ -117,7 +115,7 @@ def _keep(
     files = [str(file) for file in part.files]
     seen.update({file: _look_at(Path(file)) for file in files if file not in seen})
     key = key_of(
-        [__version__, _SCHEMAS, item.kind, item.code],
+        [code_digest(), code_digest(Path(__file__).parent), item.kind, item.code],
         [source.keys, source.tables, source.backtest.timezone],
         [part.name, part.depends_on, [(file, seen[file].digest) for file in files]],
     )

@@ -8,7 +8,6 @@ import pandas as pd
 from pydantic import Field
 
 from connectors.interface import Batch, Note, Part, Source
-from replay import __version__
 from replay.config.backtest import Backtest
 from replay.config.section import Section
 from replay.errors import InputError
@@ -28,7 +27,7 @@ def connect(source: Source) -> Iterable[Part]:
             f"{source.label}: a synthetic source makes at most {MAX_DAYS} days. Shorten the period."
         )
 
-    period = f"{backtest.begins} {backtest.ends} {backtest.interval_minutes} {__version__}"
+    period = f"{backtest.begins} {backtest.ends} {backtest.interval_minutes}"
     return [Part("synthetic", [], lambda: _read(options, backtest), depends_on=period, synthetic=True)]
 
 

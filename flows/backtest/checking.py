@@ -36,6 +36,7 @@ class Checked:
 
 def check(config: Config, folder: Path | None, progress: Progress) -> Checked:
     from replay.inputs.loading import DayLoader
+    from replay.simulation.loading import load_day
     from replay.store.coverage import coverage
 
     with ExitStack() as stack:
@@ -46,7 +47,7 @@ def check(config: Config, folder: Path | None, progress: Progress) -> Checked:
         for day in config.settings.backtest.days:
             progress.stage(f"Checking {day}")
             try:
-                loader.load(day)
+                load_day(loader, day)
                 days.append((day, "ready", ""))
             except DayError as error:
                 days.append((day, "gap", str(error)))

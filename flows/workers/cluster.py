@@ -18,6 +18,7 @@ from flows.progress import Progress
 from flows.workers.one_day import Attempt, Job, Outcome, Runner, given_up, run_day, with_retries, workbench
 from replay import __version__
 from replay.config.operations import Cluster
+from replay.digest import code_digest
 from replay.errors import InputError, ReplayError, some
 from replay.results.manifest import MANIFEST
 
@@ -97,7 +98,7 @@ def _check_workers(client: Client, cluster: Cluster, folder: Path, progress: Pro
     found = client.run(_surroundings, folder, on_error="return")
     # A worker that has just died is no fault of the set-up.
     found = {worker: seen for worker, seen in found.items() if not isinstance(seen, OSError)}
-    if others := [w for w, seen in found.items() if isinstance(seen, Exception) or seen[0] != __version__]:
+    if others := [w for w, seen in found.items() if isinstance(seen, Exception) or seen[0] != code_digest()]:
         raise InputError(
             f"Dask workers {some(others)} lack market-replay {__version__} as it is here. Install it "
             "on them, and start them in a folder that holds no flows/ or replay.py of your own."
@@ -114,7 +115,7 @@ def _check_workers(client: Client, cluster: Cluster, folder: Path, progress: Pro
 
 
 def _surroundings(folder: Path) -> tuple[str, bool]:
-    return __version__, (folder / MANIFEST).is_file()
+    return code_digest(), (folder / MANIFEST).is_file()
 
 
 def _finished(client: Client, cluster: Cluster, futures: list["Future[Any]"]) -> list["Future[Any]"]:

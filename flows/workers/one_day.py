@@ -14,13 +14,13 @@ from threadpoolctl import threadpool_limits
 
 from replay.config.operations import Cluster
 from replay.config.settings import Config
-from replay.inputs.day import DayInputs
-from replay.inputs.loading import DayLoader
 from replay.errors import DayError, InputError, ReplayError
+from replay.inputs.loading import DayLoader
 from replay.results.day_result import DayResult, DayState, Unsolved
 from replay.results.ledger import Ledger
 from replay.results.records import DayRecord
 from replay.results.writer import write_day, write_files
+from replay.simulation.loading import MarketDay, load_day
 from replay.store import Store
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -66,12 +66,12 @@ class Workbench:
     def __init__(self, attempt: Attempt) -> None:
         config = attempt.config
         self._loader = DayLoader(Store.open(attempt.folder), config.settings, config.file.parent)
-        self._kept: dict[date, DayInputs] = {}
+        self._kept: dict[date, MarketDay] = {}
 
-    def load(self, day: date) -> DayInputs:
-        return self._kept.pop(day) if day in self._kept else self._loader.load(day)
+    def load(self, day: date) -> MarketDay:
+        return self._kept.pop(day) if day in self._kept else load_day(self._loader, day)
 
-    def keep(self, day: date, inputs: DayInputs) -> None:
+    def keep(self, day: date, inputs: MarketDay) -> None:
         """Save loading the first day twice. Later ones are not kept, as memory would grow with the period."""
         self._kept = self._kept or {day: inputs}
 
@@ -81,15 +81,13 @@ def workbench(attempt: Attempt) -> Workbench:
     return Workbench(attempt)
 
 
-def clear_markets(inputs: DayInputs, state: DayState | None) -> DayResult:
+def clear_markets(inputs: MarketDay, state: DayState | None) -> DayResult:
     """The steps of a market day. Whatever they return is written, and resumed, as a whole."""
-    from replay.markets.real_time import solve_day  # imports Pyomo, which a run with nothing new never needs
+    from replay.simulation.chain import (
+        solve_markets,
+    )  # imports Pyomo, which a run with nothing new never needs
 
-    if inputs.day_ahead:
-        from replay.simulation.chain import solve_markets
-
-        return solve_markets(inputs, state)
-    return solve_day(inputs, state)
+    return solve_markets(inputs, state)
 
 
 def run_day(job: Job) -> Outcome:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from replay.arrays import Floats
-from replay.inputs.curves import Steps
-from replay.inputs.fleet import Fleet
-from replay.inputs.day import DayInputs
-from replay.inputs.offers import Offers
-from replay.inputs.series import ByBus, Intervals, Stamped
-from replay.inputs.reshaping import at_buses, joined, with_steps
 from replay.errors import InputError, some
+from replay.inputs.curves import Steps
+from replay.inputs.day import DayInputs
+from replay.inputs.fleet import Fleet
+from replay.inputs.offers import Offers
+from replay.inputs.reshaping import at_buses, joined, with_steps
+from replay.inputs.series import ByBus, Intervals, Stamped
 from replay.network.grid import Buses
 from replay.store import Store
 from replay.tables import TABLES

@@ -27,7 +27,7 @@ Reader = Callable[[Store, "DayInputs", list[str]], _Read]  # the list takes note
 
 @dataclass(frozen=True)
 class DayInputs:
-    """What every rule shares. `intervals` holds the day's own, which are `kept`, and any warm-up or look-ahead.
+    """What the rules share. `intervals` holds the day's own, which are `kept`, and a warm-up or look-ahead.
 
     The day's fingerprint covers each field that is compared, and all that its rules `read`.
     """

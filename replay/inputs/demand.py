@@ -9,8 +9,8 @@ from scipy import sparse
 from replay.arrays import Floats, Ints, known
 from replay.config.scenario import ScaleLoad
 from replay.config.settings import Settings
-from replay.inputs.series import ByBus, Intervals, Stamped, places
 from replay.errors import InputError, some, suggestion
+from replay.inputs.series import ByBus, Intervals, Stamped, places
 from replay.network.grid import Buses
 from replay.network.outages import span_of
 from replay.store import Store

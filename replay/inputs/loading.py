@@ -10,13 +10,13 @@ from replay.arrays import Flags, Floats, known
 from replay.config.backtest import Backtest
 from replay.config.market import Market
 from replay.config.settings import Settings
+from replay.errors import DayError, InputError, some, suggestion
+from replay.inputs.day import DayInputs
 from replay.inputs.demand import Demand
 from replay.inputs.extension import load_extension
 from replay.inputs.fleet import read_fleet
-from replay.inputs.day import DayInputs
 from replay.inputs.offers import committed_at, offered_at, read_offers
 from replay.inputs.series import Intervals, Stamped, places, utc
-from replay.errors import DayError, InputError, some, suggestion
 from replay.network.network import Network
 from replay.network.outages import read_spells
 from replay.network.topology import Outages
@@ -122,7 +122,9 @@ class DayLoader:
             notes.append("There is no actual output just before the day, to start it from.")
         return known(actual, initial)
 
-    def _actual_output(self, backtest: Backtest, intervals: Intervals, market: Market, notes: list[str]) -> Floats | None:
+    def _actual_output(
+        self, backtest: Backtest, intervals: Intervals, market: Market, notes: list[str]
+    ) -> Floats | None:
         ex_post, ramps = market.pricing == "ex-post", backtest.ramp_from == "actual"
         if not (ex_post or ramps):
             return None

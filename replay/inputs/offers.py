@@ -6,10 +6,10 @@ import numpy as np
 
 from replay.arrays import Flags, Floats, Ints
 from replay.config.settings import Settings
+from replay.errors import DayError, InputError, some, suggestion
 from replay.inputs.curves import Slopes, Steps, read_points, slopes_of, steps_of
 from replay.inputs.fleet import Fleet
 from replay.inputs.series import Intervals, Stamped, places, utc
-from replay.errors import DayError, InputError, some, suggestion
 from replay.network.outages import Spells, span_of
 from replay.tables import TABLES
 

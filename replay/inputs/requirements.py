@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from replay.arrays import Floats
+from replay.errors import InputError
 from replay.inputs.day import DayInputs
 from replay.inputs.fleet import Fleet
 from replay.inputs.series import Intervals, Stamped
-from replay.errors import InputError
 from replay.network.grid import positions
 from replay.network.outages import epoch_seconds
 from replay.store import Store

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from replay.arrays import Flags, Floats, Ints, known
+from replay.errors import InputError
 from replay.inputs.fleet import Fleet
 from replay.inputs.offers import Offers
-from replay.errors import InputError
 from replay.store import Store
 
 WARMTHS = ("hot", "intermediate", "cold")

@@ -22,7 +22,7 @@ _models: dict[str, Model] = {}
 
 def _compiled(equations: list[Equations], periods: int) -> Model:
     key = digest(equations, periods)
-    _models[key] = _models.pop(key, None) or Model(equations, periods)
+    _models[key] = _models.pop(key) if key in _models else Model(equations, periods)
     if len(_models) > _MODELS_KEPT:
         del _models[next(iter(_models))]
     return _models[key]
@@ -96,6 +96,6 @@ class Clearing(Window):
             faults = some(f"{hard[row][0]} (by {amount:,.3f})" for row, amount in given.items())
             return f"No dispatch can meet {faults}. {hard[next(iter(given))][1]}."
         return (
-            "Look for prices or MW far out of scale, and for costs without a bound among your own constraints. "
-            "solver.write_lp writes the interval as an LP file."
+            "Look for prices or MW far out of scale, and for costs without a bound among your own "
+            "constraints. solver.write_lp writes the interval as an LP file."
         )

@@ -59,8 +59,15 @@ class Recording:
     def pieces(self) -> dict[str, Callable[[], Iterable[pa.Table]]]:
         """A rule's own tables are written on the days for which it reports them."""
         own = {table: schema for rule in ELMP for table, schema in rule.tables.items() if table in self._rows}
-        by_rows = {table: partial(self._of_rows, table, schema) for table, schema in (REAL_TIME | own).items()}
-        return {**by_rows, "prices": self._prices, "hourly_prices": self._hourly_prices, "dispatch": self._dispatch}
+        by_rows = {
+            table: partial(self._of_rows, table, schema) for table, schema in (REAL_TIME | own).items()
+        }
+        return {
+            **by_rows,
+            "prices": self._prices,
+            "hourly_prices": self._hourly_prices,
+            "dispatch": self._dispatch,
+        }
 
     def _of_rows(self, table: str, schema: pa.Schema) -> list[pa.Table]:
         return [row_table(schema, self._rows[table])]

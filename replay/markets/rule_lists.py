@@ -40,4 +40,4 @@ DISPATCH: tuple[type[Rule[Any]], ...] = (
     BidPaths,
     GoodPractice,
 )
-ELMP = (*DISPATCH, FractionalCommitment)
+ELMP: tuple[type[Rule[Any]], ...] = (*DISPATCH, FractionalCommitment)

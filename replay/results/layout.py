@@ -43,5 +43,3 @@ def row_table(schema: pa.Schema, rows: list[tuple[Any, ...]]) -> pa.Table:
     for kind, values in zip(schema.types[1:], columns, strict=True):
         arrays.append(pa.array(values if kind == pa.string() else rounded(values), kind))
     return pa.table(arrays, schema=schema)
-
-

@@ -40,7 +40,9 @@ class Balance(Rule[None]):
     def equations(self) -> Equations:
         grid = self.inputs.network.grid
         self._controls = [("link", name) for name in grid.links.names]
-        self._controls += [("phase_shifter", grid.branches.names[branch]) for branch in grid.branches.shifters]
+        self._controls += [
+            ("phase_shifter", grid.branches.names[branch]) for branch in grid.branches.shifters
+        ]
         return partial(_equations, links=len(grid.links.names), shifters=len(grid.branches.shifters))
 
     def prepare(self) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from replay.inputs.requirements import read_requirements
 from replay.rules.base.rule import Equations, members
 from replay.rules.base.soft import Soft, SoftRule, floor_of, soft_floor
-from replay.inputs.requirements import read_requirements
 from replay.rules.reserves import CONTINGENCY, ReserveOffers, reserve
 
 
@@ -38,4 +38,7 @@ class Deployments(SoftRule[None]):
         deployed, awarded = self._deployed_mw[self.window.span], self.window.start.contingency_mw[self._units]
         least, change = deployed.copy(), np.where(deployed > 0, 0, -np.inf)
         least[0], change[0] = np.where(deployed[0] > 0, np.maximum(deployed[0], awarded), 0), -np.inf
-        self.program.input["deployment_target"], self.program.input["kept_award_target"] = floor_of(least), change
+        self.program.input["deployment_target"], self.program.input["kept_award_target"] = (
+            floor_of(least),
+            change,
+        )

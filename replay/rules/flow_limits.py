@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from replay.arrays import Floats, Ints
-from replay.inputs.day import DayInputs
 from replay.errors import DayError, some
-from replay.rules.base.power_flow import FlowRows
-from replay.rules.base.limits import NO_SIDES, FlowgateLimits, Limits, Sides, read_limits
+from replay.inputs.day import DayInputs
 from replay.rules.balance import Balance
+from replay.rules.base.limits import NO_SIDES, FlowgateLimits, Limits, Sides, read_limits
 from replay.rules.base.outcome import Outcome
+from replay.rules.base.power_flow import FlowRows
 from replay.rules.base.rule import Rule
 
 MAX_FLOW_FACTORS = 100_000_000  # rows x units, in one interval
@@ -50,7 +50,9 @@ class FlowLimits(Rule[FlowgateLimits]):
         if self.inputs.network.grid.contingencies:
             lost = self._periods[t].limits.contingencies
             skipped = ((lost.splitting, "split the network"), (lost.on_zero_x, "lose a branch with zero x"))
-            outcome.notes += [f"Contingencies that {why} are skipped: {some(names)}." for names, why in skipped if names]
+            outcome.notes += [
+                f"Contingencies that {why} are skipped: {some(names)}." for names, why in skipped if names
+            ]
 
     def report_prices(self, t: int, outcome: Outcome) -> None:
         outcome.rows["constraints"] += self._periods[t].binding()
@@ -61,7 +63,9 @@ class FlowLimits(Rule[FlowgateLimits]):
             for row, at in enumerate(period.rows.at.tolist()):
                 name, contingency = period.label(row)
                 if not self.program.added.slack_upper[at, 1]:
-                    named = f"the hard limit on '{name}'" + f" after '{contingency}'" * (contingency != "base")
+                    named = f"the hard limit on '{name}'" + f" after '{contingency}'" * (
+                        contingency != "base"
+                    )
                     found[first + at] = named, "Correct the limit, or leave out market.flow_penalty.hard"
         return found
 

@@ -11,4 +11,6 @@ class DroppedIslands(Rule[None]):
             can, epoch, buses = inputs.capability, window.epochs[t], inputs.network.buses
             outcome.violate("island_load", buses, inputs.loads.at(interval) * dropped)
             outcome.violate("island_interchange", buses, inputs.interchange.at(interval) * dropped)
-            outcome.violate("island_unit", window.names, can.ceiling_mw[epoch] * (can.on[epoch] & ~window.connected[t]))
+            outcome.violate(
+                "island_unit", window.names, can.ceiling_mw[epoch] * (can.on[epoch] & ~window.connected[t])
+            )

@@ -7,12 +7,12 @@ from replay.arrays import Floats
 from replay.errors import InputError
 from replay.inputs.day import DayInputs
 from replay.inputs.series import ByBus
+from replay.network.grid import BASE_MVA
 from replay.rules.balance import Balance
 from replay.rules.base.outcome import Outcome
+from replay.rules.base.power_flow import FlowRows, Sums
 from replay.rules.base.rule import Rule
 from replay.store import Store
-from replay.rules.base.power_flow import FlowRows, Sums
-from replay.network.grid import BASE_MVA
 
 _GAP_MW = 1e-5  # between the losses in the program and those of its flows
 _RELATIVE_GAP = 1e-6
@@ -42,7 +42,9 @@ class GivenLosses(Rule[ByBus]):
             if not (len(rows) and np.array_equal(factors, self._last[t])):
                 rows.keep(_NONE)
                 no_flows = sparse.csr_array((1, len(self.inputs.network.branches)))
-                rows.add(Sums(no_flows, sparse.csr_array(-factors[None]), sparse.csr_array((1, len(factors)))))
+                rows.add(
+                    Sums(no_flows, sparse.csr_array(-factors[None]), sparse.csr_array((1, len(factors))))
+                )
                 self._last[t] = factors
             rows.bound(0, 0)
 
@@ -51,7 +53,9 @@ class MarginalLosses(Rule[None]):
     @staticmethod
     def read(store: Store, inputs: DayInputs, notes: list[str]) -> None:
         if inputs.market.losses == "marginal" and not (inputs.network.grid.branches.r_pu > 0).any():
-            raise InputError('market.losses = "marginal" needs resistances: fill `r_pu` in the branches table.')
+            raise InputError(
+                'market.losses = "marginal" needs resistances: fill `r_pu` in the branches table.'
+            )
 
     @property
     def in_force(self) -> bool:
@@ -73,7 +77,9 @@ class MarginalLosses(Rule[None]):
 
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
         if self._periods[t].gap_mw > 0.01:
-            outcome.notes.append("In some intervals marginal losses did not settle, and differ from those of the flows.")
+            outcome.notes.append(
+                "In some intervals marginal losses did not settle, and differ from those of the flows."
+            )
 
 
 class _Tangents:
@@ -97,7 +103,10 @@ class _Tangents:
     def refine(self) -> bool:
         flow = self.rows.flow
         self._flows = flow.solved().flows
-        loss, booked = float(self._resistance @ self._flows**2), float(flow.program.value["losses"][flow.period, 0])
+        loss, booked = (
+            float(self._resistance @ self._flows**2),
+            float(flow.program.value["losses"][flow.period, 0]),
+        )
         self.gap_mw = abs(loss - booked)
         if self.gap_mw <= _GAP_MW + _RELATIVE_GAP * loss:
             self.gap_mw = 0.0

@@ -28,7 +28,10 @@ def _equations(m: Any, units: int, step_unit: list[int], sloped: list[int], piec
         blocks_of[unit].append(block)
 
     def offered(t: int, g: int) -> Any:
-        stepped, cut = sum(m.block[t, k] for k in blocks_of[g]), sum(m.piece[t, g, k] for k in pieces_of.get(g, ()))
+        stepped, cut = (
+            sum(m.block[t, k] for k in blocks_of[g]),
+            sum(m.piece[t, g, k] for k in pieces_of.get(g, ())),
+        )
         return m.output[t, g] == m.base_mw[t, g] + stepped + cut
 
     m.add_component(OFFER_ROWS, m.rows(m.units, rule=offered))
@@ -46,10 +49,21 @@ class EnergyOffers(Rule[None]):
             )
         self._faced: Floats = np.zeros((periods, len(self._sloped)))
         self._estimate: Floats = self._faced
-        return partial(_equations, units=units, step_unit=offers.steps.unit.tolist(), sloped=self._sloped.tolist(), pieces=pieces)
+        return partial(
+            _equations,
+            units=units,
+            step_unit=offers.steps.unit.tolist(),
+            sloped=self._sloped.tolist(),
+            pieces=pieces,
+        )
 
     def follow_reach(self) -> None:
-        program, epochs, low, high = self.program, self.window.epochs, self.window.reach.low_mw, self.window.reach.high_mw
+        program, epochs, low, high = (
+            self.program,
+            self.window.epochs,
+            self.window.reach.low_mw,
+            self.window.reach.high_mw,
+        )
         program.input["base_mw"], program.cost["block"] = low, self._offers.steps.price[epochs]
         program.upper["block"] = blocks(self._offers, epochs, low, high)
         if len(self._sloped):
@@ -121,7 +135,9 @@ class EnergyOffers(Rule[None]):
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
         reach = self.window.reach
         outcome.output_mw = np.clip(self.program.value["output"][t], reach.low_mw[t], reach.high_mw[t])
-        outcome.cost += offered_cost(self._offers, self.window.epochs[t : t + 1], outcome.output_mw[None]).sum()
+        outcome.cost += offered_cost(
+            self._offers, self.window.epochs[t : t + 1], outcome.output_mw[None]
+        ).sum()
 
     def report_prices(self, t: int, outcome: Outcome) -> None:
         """The units that set prices: those tied with the price that they face, or free on a slope."""
@@ -130,5 +146,7 @@ class EnergyOffers(Rule[None]):
             output, mw = self.program.value["output"][t, self._sloped], self._curves.mw[t]
             units = np.union1d(units, self._sloped[(output > mw[:, 0] + 1e-6) & (output < mw[:, -1] - 1e-6)])
         names = (self.window.names[unit] for unit in units.tolist())
-        marginal = zip(names, outcome.output_mw[units].tolist(), self._prices_faced()[t, units].tolist(), strict=True)
+        marginal = zip(
+            names, outcome.output_mw[units].tolist(), self._prices_faced()[t, units].tolist(), strict=True
+        )
         outcome.rows["marginal_units"] += marginal

@@ -34,7 +34,9 @@ class _ByUnit(Mapping[str, Any]):
 class MarketView:
     """One interval's variables by unit name, and the units table."""
 
-    def __init__(self, m: Any, units: pd.DataFrame, period: int, block: Any, position: dict[str, int]) -> None:
+    def __init__(
+        self, m: Any, units: pd.DataFrame, period: int, block: Any, position: dict[str, int]
+    ) -> None:
         self.units = units.copy()
         self.output, self.reg, self.spin, self.online_sup, self.offline_sup = (
             _ByUnit(variable, period, position)
@@ -91,7 +93,9 @@ class OwnConstraints(Rule[None]):
         for name, period, value_at in model.pyomo.series:
             interval = self.window.span.start + period
             try:
-                value = float(value_at(utc(inputs.intervals.starts[interval]).astimezone(inputs.settings.backtest.zone)))
+                value = float(
+                    value_at(utc(inputs.intervals.starts[interval]).astimezone(inputs.settings.backtest.zone))
+                )
                 if np.isnan(value):
                     raise ValueError("it is NaN")
             except Exception as error:
@@ -106,5 +110,8 @@ class OwnConstraints(Rule[None]):
         for component, part in model.rows.items():
             for row in range(part.start, part.stop) if component.startswith("own[") else ():
                 extension = self.inputs.extensions[int(component.removeprefix("own[").split(",")[0])]
-                found[row] = f"'{model.constraints[row].local_name}' of {extension.name}", "Loosen it, or give it a slack"
+                found[row] = (
+                    f"'{model.constraints[row].local_name}' of {extension.name}",
+                    "Loosen it, or give it a slack",
+                )
         return found

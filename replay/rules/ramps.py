@@ -23,7 +23,9 @@ def _equations(m: Any, units: list[int], alpha: float) -> None:
     def change(t: int, g: int) -> Any:
         return m.output[t, g] - (m.output[t - 1, g] if t else 0)
 
-    m.ramp_up = m.rows(units, rule=lambda t, g: change(t, g) + alpha * reserve(m, t, g, SPINNING) <= m.rise_mw[t, g])
+    m.ramp_up = m.rows(
+        units, rule=lambda t, g: change(t, g) + alpha * reserve(m, t, g, SPINNING) <= m.rise_mw[t, g]
+    )
     m.ramp_down = m.rows(units, rule=lambda t, g: -change(t, g) <= m.fall_mw[t, g], first=1)
 
 

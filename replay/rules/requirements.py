@@ -38,14 +38,24 @@ class Requirements(SoftRule[DemandCurves]):
 
     def equations(self) -> Equations:
         names, zones = self.data.names, self.inputs.fleet.table["reserve_zone"]
-        self._in_zone = np.array([(zones == zone).to_numpy(bool) | (zone == MARKET) for zone, _ in names], dtype=float)
+        self._in_zone = np.array(
+            [(zones == zone).to_numpy(bool) | (zone == MARKET) for zone, _ in names], dtype=float
+        )
         self._served = np.array([np.isin(PRODUCTS, SERVED_BY[need]) for _, need in names], dtype=float)
-        self._priced = [(zone, product) for zone in sorted({MARKET, *zones.dropna()}) for product in _PRICED_PRODUCTS]
+        self._priced = [
+            (zone, product) for zone in sorted({MARKET, *zones.dropna()}) for product in _PRICED_PRODUCTS
+        ]
         self._earned = np.array(
-            [[at in (MARKET, zone) and _PRICED_PRODUCTS[product] in SERVED_BY[need] for at, need in names] for zone, product in self._priced], dtype=float
+            [
+                [at in (MARKET, zone) and _PRICED_PRODUCTS[product] in SERVED_BY[need] for at, need in names]
+                for zone, product in self._priced
+            ],
+            dtype=float,
         )
         # A requirement is nudged by more than those inside it, so that it too has the price of one more MW.
-        self._nudge_mw = NUDGE_MW * np.array([(list(SERVED_BY).index(need) + 1 + 5 * (zone == MARKET)) / 4 for zone, need in names])
+        self._nudge_mw = NUDGE_MW * np.array(
+            [(list(SERVED_BY).index(need) + 1 + 5 * (zone == MARKET)) / 4 for zone, need in names]
+        )
         served_by, units = [SERVED_BY[need] for _, need in names], list(map(members, self._in_zone))
         return partial(_equations, served_by=served_by, units=units, steps=self.data.step_mw.shape[2])
 
@@ -71,7 +81,11 @@ class Requirements(SoftRule[DemandCurves]):
         """(P4) A product earns the shadow price of every requirement that it serves."""
         needs, shadow = self.data, self.program.marginal_cost("required_mw")[t]
         cleared = ((self._in_zone @ outcome.reserve_mw.T) * self._served).sum(axis=1)
-        balances = zip(needs.names, needs.required_mw[self.window.span.start + t], cleared, shadow, strict=True)
+        balances = zip(
+            needs.names, needs.required_mw[self.window.span.start + t], cleared, shadow, strict=True
+        )
         outcome.rows["reserve_balances"] += [(*name, *numbers) for name, *numbers in balances]
-        outcome.rows["reserve_prices"] += [(*name, price) for name, price in zip(self._priced, self._earned @ shadow, strict=True)]
+        outcome.rows["reserve_prices"] += [
+            (*name, price) for name, price in zip(self._priced, self._earned @ shadow, strict=True)
+        ]
         outcome.reserve_price += (self._served.T * shadow) @ self._in_zone

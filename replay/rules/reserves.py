@@ -25,8 +25,14 @@ def _equations(m: Any, offering: dict[str, list[int]], online: list[int], severa
     m.offering, m.online = {product: set(units) for product, units in offering.items()}, online
     for product, units in offering.items():
         m.add_component(product, m.amounts(units))
-    m.ceiling_mw, m.floor_mw, m.contingency_mw = m.inputs(online), m.inputs(offering["reg"]), m.inputs(several)
-    m.headroom = m.rows(online, rule=lambda t, g: m.output[t, g] + reserve(m, t, g, ONLINE) <= m.ceiling_mw[t, g])
+    m.ceiling_mw, m.floor_mw, m.contingency_mw = (
+        m.inputs(online),
+        m.inputs(offering["reg"]),
+        m.inputs(several),
+    )
+    m.headroom = m.rows(
+        online, rule=lambda t, g: m.output[t, g] + reserve(m, t, g, ONLINE) <= m.ceiling_mw[t, g]
+    )
     m.footroom = m.rows(offering["reg"], rule=lambda t, g: m.output[t, g] - m.reg[t, g] >= m.floor_mw[t, g])
     m.deliverable = m.rows(several, rule=lambda t, g: reserve(m, t, g, CONTINGENCY) <= m.contingency_mw[t, g])
 
@@ -39,7 +45,9 @@ class ReserveOffers(Rule[None]):
         self._online = np.flatnonzero(self.offer(ONLINE))
         self._several = np.flatnonzero(sum(self._offers[product] for product in CONTINGENCY) > 1)
         offering = {product: members(offers) for product, offers in self._offers.items()}
-        return partial(_equations, offering=offering, online=self._online.tolist(), several=self._several.tolist())
+        return partial(
+            _equations, offering=offering, online=self._online.tolist(), several=self._several.tolist()
+        )
 
     def offer(self, products: tuple[str, ...]) -> Flags:
         """By unit: whether it ever offers one of these."""
@@ -54,7 +62,9 @@ class ReserveOffers(Rule[None]):
         if not self.needed:
             return
         program, can, epochs = self.program, self.inputs.capability, self.window.epochs
-        self.most_mw = {product: can.reserve_mw[product][epochs] * self.window.connected for product in PRODUCTS}
+        self.most_mw = {
+            product: can.reserve_mw[product][epochs] * self.window.connected for product in PRODUCTS
+        }
         for product, units in self.units.items():
             price = can.reserve_price[product][epochs][:, units]
             program.upper[product] = self.most_mw[product][:, units]
@@ -74,10 +84,14 @@ class ReserveOffers(Rule[None]):
             price, most = program.cost[product][t], program.upper[product][t]
             at = np.flatnonzero((np.abs(price - worth) < SAME_PRICE) & (most > 0))
             nothing = np.zeros(len(at))
-            sharing.share(Tied(program.column[product][t, at], price[at], nothing, most[at], nothing, most[at]))
+            sharing.share(
+                Tied(program.column[product][t, at], price[at], nothing, most[at], nothing, most[at])
+            )
 
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
         outcome.reserve_mw, outcome.reserve_price = np.zeros((2, len(PRODUCTS), len(self.window.names)))
         for row, (product, units) in enumerate(self.units.items() if self.needed else ()):
             outcome.reserve_mw[row, units] = self.program.value[product][t]
-            outcome.cost += self.inputs.capability.reserve_price[product][self.window.epochs[t]] @ outcome.reserve_mw[row]
+            outcome.cost += (
+                self.inputs.capability.reserve_price[product][self.window.epochs[t]] @ outcome.reserve_mw[row]
+            )

@@ -26,13 +26,17 @@ class SelfSchedules(SoftRule[None]):
         self._reserves = self.window.rule(ReserveOffers)
         self._energy = np.flatnonzero((can.schedule_mw > can.floor_mw).any(axis=0))
         self._held = {
-            name: members(self._reserves.offer(products) & (offer[f"{name}_self_schedule_mw"] > 0).any(axis=0))
+            name: members(
+                self._reserves.offer(products) & (offer[f"{name}_self_schedule_mw"] > 0).any(axis=0)
+            )
             for name, products in _RESERVES.items()
         }
         return partial(_equations, energy=self._energy.tolist(), **self._held)
 
     def soft(self) -> list[Soft]:
-        held = {"schedule": self._energy.tolist()} | {f"{name}_schedule": units for name, units in self._held.items()}
+        held = {"schedule": self._energy.tolist()} | {
+            f"{name}_schedule": units for name, units in self._held.items()
+        }
         return [self.of_units(rows, "self_schedule", units) for rows, units in held.items()]
 
     def begin(self) -> None:
@@ -46,4 +50,6 @@ class SelfSchedules(SoftRule[None]):
         if len(self._energy):
             reach = self.window.reach
             wanted = np.minimum(self.inputs.capability.schedule_mw[self.window.epochs], reach.high_mw)
-            self.program.input["schedule_target"] = np.where(wanted > reach.low_mw, wanted, -np.inf)[:, self._energy]
+            self.program.input["schedule_target"] = np.where(wanted > reach.low_mw, wanted, -np.inf)[
+                :, self._energy
+            ]

@@ -13,7 +13,12 @@ from replay.rules.reserves import ReserveOffers, reserve
 
 
 def _equations(m: Any, generators: list[int], shares: int, limited: list[int]) -> None:
-    soft_floor(m, "generator_share", range(shares), lambda t, _: m.total(reserve(m, t, g, PRODUCTS) for g in generators))
+    soft_floor(
+        m,
+        "generator_share",
+        range(shares),
+        lambda t, _: m.total(reserve(m, t, g, PRODUCTS) for g in generators),
+    )
     soft_floor(m, "unit_share", limited, lambda t, g: -reserve(m, t, g, PRODUCTS))
 
 
@@ -41,4 +46,6 @@ class ReserveShares(SoftRule[None]):
     def begin(self) -> None:
         rules, operating = self.inputs.market.reserves, self._operating_mw[self.window.span]
         self.program.input["generator_share_target"] = floor_of(rules.min_generator_share * operating)
-        self.program.input["unit_share_target"] = np.where(operating > 0, -rules.max_unit_share * operating, -np.inf)
+        self.program.input["unit_share_target"] = np.where(
+            operating > 0, -rules.max_unit_share * operating, -np.inf
+        )

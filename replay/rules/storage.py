@@ -18,8 +18,12 @@ _PATIENT_ROUNDS = 3  # after so many, a store is held to its direction in every 
 
 def opening_levels(fleet: Fleet, carried: dict[str, float]) -> Floats:
     """By store. One goes on from the day before, and an allowance starts afresh."""
-    level = known(np.array([carried.get(name, np.nan) for name in fleet.names]), fleet.number("storage_initial_mwh"))
-    return known(fleet.number("daily_energy_mwh"), known(level, fleet.number("storage_min_mwh")))[fleet.stores]
+    level = known(
+        np.array([carried.get(name, np.nan) for name in fleet.names]), fleet.number("storage_initial_mwh")
+    )
+    return known(fleet.number("daily_energy_mwh"), known(level, fleet.number("storage_min_mwh")))[
+        fleet.stores
+    ]
 
 
 def _equations(m: Any, efficiency: dict[int, float], hours: float) -> None:
@@ -34,7 +38,9 @@ def _equations(m: Any, efficiency: dict[int, float], hours: float) -> None:
         return m.stored[t, g] == m.carried[t, g] + m.inflow_mwh[t, g] - spent
 
     m.level = m.rows(stores, rule=level)
-    m.carrying = m.rows(stores, rule=lambda t, g: m.carried[t, g] + m.lapsed[t, g] == (m.stored[t - 1, g] if t else 0))
+    m.carrying = m.rows(
+        stores, rule=lambda t, g: m.carried[t, g] + m.lapsed[t, g] == (m.stored[t - 1, g] if t else 0)
+    )
     m.charging = m.rows(stores, rule=lambda t, g: m.discharge[t, g] - m.charge[t, g] == m.output[t, g])
     # In MW for one interval, like the other soft rules.
     soft_floor(m, "least_stored", stores, lambda t, g: m.stored[t, g] / hours)
@@ -55,7 +61,10 @@ class StoredEnergy(SoftRule[None]):
         return partial(_equations, efficiency=efficiency, hours=self.inputs.hours)
 
     def soft(self) -> list[Soft]:
-        return [self.of_units(rows, "energy_limit", self.units.tolist()) for rows in ("least_stored", "most_stored")]
+        return [
+            self.of_units(rows, "energy_limit", self.units.tolist())
+            for rows in ("least_stored", "most_stored")
+        ]
 
     def prepare(self) -> None:
         inputs, can, epochs = self.inputs, self.inputs.capability, self.inputs.offers.epoch
@@ -117,4 +126,6 @@ class StoredEnergy(SoftRule[None]):
         if self.window.span.start + t >= self.inputs.kept.start:  # a warm-up spends nothing
             self._level = np.minimum(self._level - self._spent(outcome.output_mw[self.units]), self._size)
         outcome.stored_mwh = self._level
-        outcome.rows["stored_energy"] += zip((self.window.names[g] for g in self.units), self._level, strict=True)
+        outcome.rows["stored_energy"] += zip(
+            (self.window.names[g] for g in self.units), self._level, strict=True
+        )

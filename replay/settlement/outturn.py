@@ -8,10 +8,10 @@ import numpy as np
 from replay.arrays import Floats, Ints
 from replay.inputs.capability import PRODUCTS
 from replay.inputs.day import DayInputs
-from replay.inputs.series import ByBus
-from replay.markets.day_ahead.market import Cleared
 from replay.inputs.reshaping import joined
+from replay.inputs.series import ByBus
 from replay.inputs.terms import LONG_HOURS, costs_of, hours_before, switching_costs, terms_of
+from replay.markets.day_ahead.market import Cleared
 from replay.rules.base.curves import offered_cost
 from replay.rules.base.outcome import Outcome
 from replay.settlement.accounts import Accounts

@@ -6,24 +6,26 @@ import numpy as np
 
 from replay.arrays import known
 from replay.inputs.day import DayInputs
-from replay.simulation.loading import MarketDay
-from replay.markets.real_time import solve_day
-from replay.markets.day_ahead.commitment import Run
 from replay.inputs.day_ahead import DayAheadInputs
-from replay.markets.day_ahead.market import Cleared, clear_day_ahead
+from replay.markets.day_ahead.commitment import Run
 from replay.markets.day_ahead.handover import after_day_ahead
+from replay.markets.day_ahead.market import Cleared, clear_day_ahead
 from replay.markets.day_ahead.reliability import Schedule, as_cleared, day_before, within_day
 from replay.markets.day_ahead.state import closing_state, history_of
-from replay.simulation.day_ahead_tables import commitment_tables, market_tables
+from replay.markets.real_time import solve_day
 from replay.results.day_result import DayResult, DayState, by_name
 from replay.settlement.accounts import Accounts
 from replay.settlement.outturn import Outturn
 from replay.settlement.statement import settle
+from replay.simulation.day_ahead_tables import commitment_tables, market_tables
+from replay.simulation.loading import MarketDay
 
 
 def solve_markets(day: MarketDay, state: DayState | None = None) -> DayResult:
     state = state or DayState()
-    result = _with_day_ahead(day.inputs, day.day_ahead, state) if day.day_ahead else solve_day(day.inputs, state)
+    result = (
+        _with_day_ahead(day.inputs, day.day_ahead, state) if day.day_ahead else solve_day(day.inputs, state)
+    )
     return replace(result, notes=list(dict.fromkeys([*day.notes, *result.notes])))
 
 
@@ -57,7 +59,11 @@ def _with_day_ahead(inputs: DayInputs, ahead: DayAheadInputs, state: DayState) -
             **statement,
         },
         state=result.state.model_copy(update={"day_ahead": carried}),
-        notes=[*result.notes, *(note for each in cleared.outcomes for note in each.notes), *_notes(schedule.runs)],
+        notes=[
+            *result.notes,
+            *(note for each in cleared.outcomes for note in each.notes),
+            *_notes(schedule.runs),
+        ],
         facts=result.facts
         | {
             "commitment_gap": max(run.verdict.gap for run in schedule.runs),

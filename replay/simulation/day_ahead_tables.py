@@ -40,7 +40,9 @@ def market_tables(cleared: Cleared) -> Pieces:
         recording.add(own)
     pieces = recording.pieces()
     pieces["prices"] = pieces.pop("hourly_prices")
-    return {f"day_ahead_{name}": each for name, each in pieces.items()} | {"bid_awards": lambda: [_bid_awards(cleared)]}
+    return {f"day_ahead_{name}": each for name, each in pieces.items()} | {
+        "bid_awards": lambda: [_bid_awards(cleared)]
+    }
 
 
 def _bid_awards(cleared: Cleared) -> pa.Table:

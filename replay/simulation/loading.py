@@ -12,7 +12,9 @@ from replay.markets.rule_lists import ELMP
 
 # Every other key counts. These move no result, or only through what is read for the day.
 _NOT_IN_THE_FINGERPRINT: dict[str, Any] = {
-    **dict.fromkeys(("source", "store", "market", "scenario", "output", "report", "schedule", "cluster"), True),
+    **dict.fromkeys(
+        ("source", "store", "market", "scenario", "output", "report", "schedule", "cluster"), True
+    ),
     "backtest": {"start", "end", "workers"},
     "solver": {"constraints", "write_lp"},
 }

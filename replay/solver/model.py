@@ -113,15 +113,22 @@ class Model:
         """`factor_entries` has a column for each use of a factor: which it is, its row and its variable."""
         self.parameters, self.factors = _laid_out(self.pyomo.component_objects(pyo.Param))
         place = {id(each): at for every in (self.parameters, self.variables) for at, each in enumerate(every)}
-        varying = {each.name for each in self.pyomo.component_objects(pyo.Constraint) if each.doc == _WITH_FACTORS}
+        varying = {
+            each.name for each in self.pyomo.component_objects(pyo.Constraint) if each.doc == _WITH_FACTORS
+        }
         found = []
         for name, part in self.rows.items():
             for row in range(part.start, part.stop) if name in varying else ():
                 terms = generate_standard_repn(self.constraints[row].body, compute_values=False)
                 for variable, factor in zip(terms.linear_vars, terms.linear_coefs, strict=True):
-                    found += [(place[id(p)], row, place[id(variable)]) for p in identify_mutable_parameters(factor)]
+                    found += [
+                        (place[id(p)], row, place[id(variable)]) for p in identify_mutable_parameters(factor)
+                    ]
         self.factor_entries = np.array(found, dtype=int).reshape(-1, 3).T
         self.matrix.sort_indices()
         rows, starts = self.matrix.indices, self.matrix.indptr
-        at = [starts[column] + rows[starts[column] : starts[column + 1]].searchsorted(row) for _, row, column in found]
+        at = [
+            starts[column] + rows[starts[column] : starts[column + 1]].searchsorted(row)
+            for _, row, column in found
+        ]
         self.factor_places = np.array(at, dtype=int)  # in the matrix's data

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from replay import __version__
+from replay.digest import code_digest
 from replay.errors import InputError, some, suggestion
 from replay.store.day_checks import day_fault
 from replay.store.layout import key_of
@@ -23,7 +23,7 @@ def check(store: Store, passed: Collection[str]) -> list[str]:
     marks = []
     for name, table in TABLES.items():
         for day, pieces in store.pieces(name).items():
-            marks.append(key_of(__version__, pieces))
+            marks.append(key_of(code_digest(), pieces))
             if marks[-1] not in passed and (fault := day_fault(store, table, day)):
                 faults.append(fault)
                 break

@@ -113,7 +113,9 @@ def _commit_once(request: Request, stage: str) -> Plan:
     clearing.begin(0, Start(history.output_mw, history.stored_mwh, np.zeros(len(inputs.fleet))))
     rule, gap = clearing.rule(Commitment), rules.gap if request.earlier is None else rules.reliability.gap
     c, value = rule.c, clearing.program.value
-    verdict = Search(clearing, rule.shortfall_columns, rule.offset, envelope.fallback[:, c.decided], gap).run()
+    verdict = Search(
+        clearing, rule.shortfall_columns, rule.offset, envelope.fallback[:, c.decided], gap
+    ).run()
 
     on, was_on = envelope.fallback.copy(), envelope.history.hours > 0
     on[:, c.decided] = value["on"] > 0.5

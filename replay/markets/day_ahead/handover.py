@@ -6,9 +6,9 @@ import numpy as np
 
 from replay.arrays import Ints
 from replay.inputs.day import DayInputs
+from replay.inputs.reshaping import with_columns, with_epochs
 from replay.markets.day_ahead.market import Cleared
 from replay.markets.day_ahead.reliability import Schedule, after_awards, hours_of_epochs, offered
-from replay.inputs.reshaping import with_columns, with_epochs
 
 
 def after_day_ahead(inputs: DayInputs, cleared: Cleared, schedule: Schedule) -> DayInputs:

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from replay.arrays import Floats
-from replay.inputs.day import DayInputs
-from replay.inputs.series import ByBus
 from replay.inputs.bids import Bids, with_bids
-from replay.markets.day_ahead.commitment import Plan, commit, with_plan
-from replay.rules.commitment.envelope import Request
+from replay.inputs.day import DayInputs
 from replay.inputs.day_ahead import DayAheadInputs
 from replay.inputs.reshaping import with_columns
+from replay.inputs.series import ByBus
 from replay.inputs.terms import History
 from replay.markets.clearing import Clearing
+from replay.markets.day_ahead.commitment import Plan, commit, with_plan
 from replay.markets.rule_lists import ELMP
-from replay.rules.base.rule import Start
 from replay.rules.base.outcome import Outcome
+from replay.rules.base.rule import Start
+from replay.rules.commitment.envelope import Request
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from replay.arrays import Flags, Floats, Ints, known
-from replay.inputs.fleet import Fleet
 from replay.inputs.day import DayInputs
-from replay.inputs.series import ByBus
-from replay.markets.day_ahead.commitment import Run, commit
-from replay.rules.commitment.envelope import Request, flag, walk
-from replay.markets.day_ahead.market import Cleared
+from replay.inputs.fleet import Fleet
 from replay.inputs.reshaping import joined, window, with_columns
+from replay.inputs.series import ByBus
 from replay.inputs.terms import History, hours_before, switches, terms_of
+from replay.markets.day_ahead.commitment import Run, commit
+from replay.markets.day_ahead.market import Cleared
+from replay.rules.commitment.envelope import Request, flag, walk
 
 STAGES = ("day-ahead", "reliability", "within-day")
 _WITHIN_DAY_LEAD_HOURS = 1

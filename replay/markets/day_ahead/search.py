@@ -14,9 +14,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from replay.arrays import Flags, Floats, Ints
-from replay.rules.flow_limits import FlowLimits
 from replay.errors import DayError
 from replay.markets.clearing import MAX_ROUNDS, Clearing
+from replay.rules.flow_limits import FlowLimits
 from replay.solver.highs import HighsSolver
 from replay.solver.program import NoSolution
 

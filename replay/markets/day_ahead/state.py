@@ -5,8 +5,8 @@ import numpy as np
 from replay.arrays import Flags, Floats, known
 from replay.inputs.day import DayInputs
 from replay.inputs.terms import LONG_HOURS, History, terms_of
-from replay.rules.storage import opening_levels
 from replay.results.day_result import DayState, by_name
+from replay.rules.storage import opening_levels
 
 
 def history_of(inputs: DayInputs, state: DayState) -> History:

@@ -8,12 +8,12 @@ from scipy import sparse
 
 from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.day import DayInputs
-from replay.rules.base.power_flow import State, Sums
 from replay.inputs.series import Stamped, places
 from replay.network.building import PENALTY_COLUMNS
 from replay.network.contingencies import Contingencies, Screen
 from replay.network.penalties import branch_penalties, flowgate_penalties
 from replay.network.topology import Topology
+from replay.rules.base.power_flow import State, Sums
 from replay.store import Store
 
 BASE = -1  # in place of a contingency
@@ -60,11 +60,17 @@ class FlowgateLimits:
 
 
 def read_limits(store: Store, inputs: DayInputs, notes: list[str]) -> FlowgateLimits:
-    grid, penalty, rows = inputs.network.grid, inputs.market.flow_penalty, Stamped.read(store, "flowgates", inputs.intervals)
+    grid, penalty, rows = (
+        inputs.network.grid,
+        inputs.market.flow_penalty,
+        Stamped.read(store, "flowgates", inputs.intervals),
+    )
     for after_contingency in (False, True):  # to refuse bad settings before anything is solved
         branch_penalties(grid, penalty, after_contingency=after_contingency)
     names = grid.flowgates.names
-    numbers = rows.row_numbers(places(rows.rows["flowgate"], names), len(names))[rows.at(inputs.intervals.starts)]
+    numbers = rows.row_numbers(places(rows.rows["flowgate"], names), len(names))[
+        rows.at(inputs.intervals.starts)
+    ]
     own = np.stack([rows.pick(column, numbers) for column in PENALTY_COLUMNS], axis=-1)
     least, most = known(rows.pick("min_mw", numbers), -np.inf), known(rows.pick("max_mw", numbers), np.inf)
     return FlowgateLimits(least, most, flowgate_penalties(grid, penalty, own))
@@ -100,7 +106,11 @@ class Limits:
         return Screen(self.contingencies, self._branches.rate_b_mw, self._inputs.market.contingency_min_lodf)
 
     def _other_limits(self, interval: int) -> tuple[Floats, Floats, Floats]:
-        gates, zeros, cap = self._inputs.read(read_limits), np.zeros(self._parts), self._inputs.market.price_cap
+        gates, zeros, cap = (
+            self._inputs.read(read_limits),
+            np.zeros(self._parts),
+            self._inputs.market.price_cap,
+        )
         penalty = np.vstack([gates.penalty[interval], np.tile([100, cap, cap], (self._parts, 1))])
         return (
             np.concatenate([gates.min_mw[interval], zeros]),

@@ -42,4 +42,5 @@ class Outcome:
         return self.rows["violations"]
 
     def violate(self, kind: str, names: Sequence[str], mw: Floats, least: float = NOTHING_MW) -> None:
-        self.violations.extend((kind, names[at], float(mw[at])) for at in (np.abs(mw) > least).nonzero()[0])
+        found = (np.abs(mw) > least).nonzero()[0].tolist()
+        self.violations.extend((kind, names[at], float(mw[at])) for at in found)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from replay.arrays import Floats, Ints
-from replay.solver.program import Program
 from replay.network.topology import Topology
+from replay.solver.program import Program
 
 _NEGLIGIBLE = 1e-9  # HiGHS takes smaller factors as zero
 _ROWS_AT_ONCE = 64

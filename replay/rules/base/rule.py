@@ -18,7 +18,8 @@ from replay.store import Store
 
 NUDGE_MW = 2e-6  # added to each demand, so that on a kink the price is that of one more MW
 Equations = partial[None]
-_Data, _Rule = TypeVar("_Data"), TypeVar("_Rule")
+_Data = TypeVar("_Data")
+_Rule = TypeVar("_Rule")
 
 
 @dataclass(frozen=True)

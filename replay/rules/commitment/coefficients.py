@@ -6,8 +6,8 @@ import numpy as np
 
 from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.capability import Capability
-from replay.rules.commitment.envelope import Envelope
 from replay.inputs.terms import switches
+from replay.rules.commitment.envelope import Envelope
 
 
 @dataclass(frozen=True)

@@ -123,9 +123,7 @@ def committed_offers(m: Any, c: Coefficients) -> None:
             m.add_to_right_side(m.output_is_offered[t, g], c.floor[t, g] * m.on[t, g])
     m.block_open = pyo.ConstraintList()
     for t, k in zip(*(each.tolist() for each in (c.block_end > c.block_start).nonzero()), strict=True):
-        for top in _tops(
-            m, c, t, m.step_unit[k], c.block_start[t, k], c.block_end[t, k], ramps_down=True
-        ):
+        for top in _tops(m, c, t, m.step_unit[k], c.block_start[t, k], c.block_end[t, k], ramps_down=True):
             m.block_open.add(m.block[t, k] <= top)
 
 
@@ -221,5 +219,14 @@ def emergency_capacity(m: Any, c: Coefficients) -> None:
 
 
 def commitment(m: Any, c: Coefficients) -> None:
-    for step in (status, run_times, warm_starts, committed_offers, committed_reserves, committed_ramps, committed_schedules, emergency_capacity):
+    for step in (
+        status,
+        run_times,
+        warm_starts,
+        committed_offers,
+        committed_reserves,
+        committed_ramps,
+        committed_schedules,
+        emergency_capacity,
+    ):
         step(m, c)

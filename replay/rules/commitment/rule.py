@@ -20,7 +20,9 @@ _SHORTFALL_FACTOR = 100  # on the dispatch's penalties, where a requirement cann
 class Commitment(Rule[None]):
     """It follows the rules of the dispatch, in a window that is filled once."""
 
-    def __init__(self, window: Window, request: Request, envelope: Envelope, economic: Capability | None) -> None:
+    def __init__(
+        self, window: Window, request: Request, envelope: Envelope, economic: Capability | None
+    ) -> None:
         super().__init__(window)
         self._request, self._envelope, self._rooms = request, envelope, _rooms(envelope)
         waived = np.asarray(((self._rooms["up_room"] > 0) | (self._rooms["down_room"] > 1)).any(axis=0))

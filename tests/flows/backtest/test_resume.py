@@ -6,8 +6,8 @@ import pytest
 
 import flows
 from flows.workers import one_day
-from replay.day import loading
 from replay.errors import DayError, InputError
+from replay.simulation import loading
 from tests import loopback
 from tests.flows.harness import (
     DAYS,
@@ -83,7 +83,7 @@ def test_corrected_prices_change_the_report_and_no_dispatch(config, run):
 def test_other_settings_or_another_engine_solve_every_day(run, monkeypatch):
     run()
     assert solved_anew(run(overrides={"market.price_cap": 999})) == DAYS
-    monkeypatch.setattr(loading, "__version__", "99.0")
+    monkeypatch.setattr(loading, "code_digest", lambda: "of other code")
     assert solved_anew(run(overrides={"market.price_cap": 999})) == DAYS
 
 

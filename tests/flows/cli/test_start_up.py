@@ -7,7 +7,7 @@ import pytest
 
 import flows
 
-UNUSED = {"prefect", "distributed", "httpx", "matplotlib", "rich", "pandapower.auxiliary"}
+UNUSED = {"prefect", "distributed", "httpx", "rich", "pyomo.environ"}
 
 
 def imported(process):
@@ -21,7 +21,7 @@ def imported(process):
 def test_help_imports_no_heavy_library(machine, command):
     modules = imported(machine.replay(*command, env={"PYTHONPROFILEIMPORTTIME": "1"}))
     assert "typer" in modules
-    assert not {"pandas", "numpy", "pyomo", "duckdb", *UNUSED} & modules
+    assert not {"pandas", "numpy", "pyomo", "duckdb", "matplotlib", *UNUSED} & modules
 
 
 def test_a_plain_run_starts_nothing_and_imports_only_what_it_uses(machine, tmp_path):
@@ -32,7 +32,8 @@ def test_a_plain_run_starts_nothing_and_imports_only_what_it_uses(machine, tmp_p
     assert {"pyomo.core", "pandapower.pypower.makeBdc"} <= modules
     assert not UNUSED & modules
     assert not machine.offspring(run)
-    assert "pyomo.core" not in imported(machine.replay(*command, env={"PYTHONPROFILEIMPORTTIME": "1"}))
+    again = imported(machine.replay(*command, env={"PYTHONPROFILEIMPORTTIME": "1"}))
+    assert not {"pyomo", "pandapower", "matplotlib"} & again
 
 
 def test_the_libraries_that_a_run_used_are_whole_for_the_script_that_goes_on(tmp_path):
