@@ -34,10 +34,6 @@ class Curves:
     def last_mw(self) -> Numbers:
         return np.asarray(np.fmax.reduce(self.mw, axis=1))
 
-    @property
-    def top_price(self) -> Numbers:
-        return np.asarray(np.fmax.reduce(self.price, axis=1))
-
     def repaired(self, market: str) -> tuple["Curves", list[Note]]:
         """Make each curve rise in MW and never fall in price."""
         half = np.isnan(self.mw) != np.isnan(self.price)

@@ -32,10 +32,8 @@ def connect(source: Source) -> Iterable[Part]:
 
 
 def _uncommitted(source: Source, options: Options, repository: Repository) -> Part:
-    data, days = (
-        DayAhead(repository, source.backtest, options.solution, reserves=options.reserves),
-        source.backtest.days,
-    )
+    data = DayAhead(repository, source.backtest, options.solution, reserves=options.reserves)
+    days = source.backtest.days
 
     def read() -> Iterator[Batch | Note]:
         yield from network_tables(repository, taps=options.taps)

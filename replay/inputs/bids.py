@@ -135,19 +135,11 @@ def _faults(rows: pd.DataFrame) -> Iterator[tuple[Any, str]]:
     moved = (rows["kind"] != before["kind"]) | (rows["bus"] != before["bus"])
     moved |= is_path & (rows["sink_bus"] != before["sink_bus"])
     yield continues & moved, "has steps of different kinds or places. Give each its own name"
-    yield (
-        continues & rows["price"].isna() & before["price"].notna(),
-        "has a fixed step above a priced one. Put the fixed MW first: mw is cumulative",
-    )
-    selling, rise = rows["kind"].isin(_SELLING), rows["price"] - before["price"]
-    yield (
-        continues & selling & (rise < 0),
-        "sells at a price that falls as mw rises. Correct it: mw is cumulative",
-    )
-    yield (
-        continues & ~selling & (rise > 0),
-        "buys at a price that rises with mw. Correct it: mw is cumulative",
-    )
+    fixed_above = continues & rows["price"].isna() & before["price"].notna()
+    yield fixed_above, "has a fixed step above a priced one. Put the fixed MW first: mw is cumulative"
+    selling, rise = rows["kind"].isin(_SELLING), (rows["price"] - before["price"]).where(continues)
+    yield selling & (rise < 0), "sells at a price that falls as mw rises. Correct it: mw is cumulative"
+    yield ~selling & (rise > 0), "buys at a price that rises with mw. Correct it: mw is cumulative"
 
 
 def hours_with_fixed_demand(bids: Bids) -> Any:
@@ -210,12 +202,11 @@ def _with_pools(offers: Offers, bids: Bids, pools: pd.DataFrame, paths: Any) -> 
     price[hour, slot] = levels["worst"] * sign[pool]
     start[:, slots[: len(pools)].sum() :] = total[:, len(pools) :]
 
-    always = np.ones_like(total)
-    given = {
+    given: dict[str, Any] = {
         "min_mw": total.clip(max=0),
         "max_mw": total.clip(min=0),
-        "committed": always,
-        "must_run": always,
+        "committed": 1,
+        "must_run": 1,
     }
     columns = {
         name: np.hstack([values, np.broadcast_to(given.get(name, np.nan), total.shape)])

@@ -80,13 +80,9 @@ def _hourly(settings: Settings, day: date, look_ahead_hours: int) -> Settings:
         "ramp_from": "simulated",
     }
     market = settings.market.on(day)
-    return settings.model_copy(
-        update={
-            "backtest": backtest.model_copy(update=timing),
-            "market": market.model_copy(update={"pricing": "lmp"}) if market.pricing == "ex-post" else market,
-            "solver": settings.solver.model_copy(update={"write_lp": []}),
-        }
-    )
+    market = market.model_copy(update={"pricing": "lmp"}) if market.pricing == "ex-post" else market
+    sections = {"backtest": backtest.model_copy(update=timing), "market": market}
+    return settings.model_copy(update=sections)
 
 
 def _with_fixed_demand(

@@ -28,7 +28,7 @@ class DayLoader:
     """`base` is the config's folder."""
 
     def __init__(self, store: Store, settings: Settings, base: Path) -> None:
-        self.store, self.settings, self._base = store, settings, base
+        self.store, self.settings = store, settings
         self.network = Network(store, settings, self._mean_load)
         self.notes = list(self.network.notes)
         buses = self.network.grid.buses

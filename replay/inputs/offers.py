@@ -71,13 +71,8 @@ def read_offers(
         )
     factor = _price_factors(fleet, settings, [scaling[begins] for scaling in scalings], len(moments))
     sloped = (available > 0) & (columns["sloped"] == 1) & (points.count > 1)
-    return Offers(
-        np.cumsum(begins) - 1,
-        columns,
-        available,
-        steps_of(points, (available > 0) & ~sloped, factor),
-        slopes_of(points, sloped, factor),
-    )
+    steps = steps_of(points, (available > 0) & ~sloped, factor)
+    return Offers(np.cumsum(begins) - 1, columns, available, steps, slopes_of(points, sloped, factor))
 
 
 def committed_at(offers: Stamped, moment: int, fleet: Fleet, outages: Spells) -> Flags:

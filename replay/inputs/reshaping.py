@@ -25,9 +25,13 @@ def _rows(values: Any, epochs: Ints) -> Any:
 def with_epochs(offers: Offers, begins: Flags) -> Offers:
     """The same offers, with a new epoch also at each interval that `begins` marks."""
     begins = begins | np.r_[True, np.diff(offers.epoch) != 0]
-    old, steps, slopes = offers.epoch[begins], offers.steps, offers.slopes
+    return _of_epochs(offers, offers.epoch[begins], np.cumsum(begins) - 1)
+
+
+def _of_epochs(offers: Offers, old: Ints, epoch: Ints) -> Offers:
+    steps, slopes = offers.steps, offers.slopes
     return Offers(
-        np.cumsum(begins) - 1,
+        epoch,
         {name: _rows(values, old) for name, values in offers.columns.items()},
         offers.available_mw[old],
         Steps(steps.unit, steps.start_mw[old], steps.end_mw[old], steps.price[old]),
@@ -92,19 +96,12 @@ def at_buses(mw: Floats, bus: Ints, buses: int) -> ByBus:
 
 def window(inputs: DayInputs, first: int, stop: int) -> DayInputs:
     """Some hours of hourly inputs, as a day of their own."""
-    part, offers = slice(first, stop), inputs.offers
-    steps, slopes = offers.steps, offers.slopes
+    part = slice(first, stop)
     return replace(
         inputs,
         intervals=inputs.intervals[part],
         kept=slice(0, stop - first),
-        offers=Offers(
-            np.arange(stop - first),
-            {name: values[part] for name, values in offers.columns.items()},
-            offers.available_mw[part],
-            Steps(steps.unit, steps.start_mw[part], steps.end_mw[part], steps.price[part]),
-            Slopes(slopes.units, slopes.in_force[part], slopes.mw[part], slopes.price[part]),
-        ),
+        offers=_of_epochs(inputs.offers, np.arange(first, stop), np.arange(stop - first)),
         outages=inputs.outages[part],
         loads=ByBus(inputs.loads.values[part], inputs.loads.shares),
         interchange=ByBus(inputs.interchange.values[part], inputs.interchange.shares),

@@ -123,19 +123,12 @@ class History:
         def padded(values: Floats, fill: float) -> Floats:
             return np.pad(values, (0, count - len(values)), constant_values=fill)
 
-        return History(
-            padded(self.hours, 1),
-            padded(self.output_mw, np.nan),
-            self.stored_mwh,
-            padded(self.starts, 0),
-            padded(self.notified, np.inf),
-        )
+        hours, output = padded(self.hours, 1), padded(self.output_mw, np.nan)
+        return History(hours, output, self.stored_mwh, padded(self.starts, 0), padded(self.notified, np.inf))
 
     def of_first(self, units: int) -> "History":
-        hours, output, starts, notified = (
-            each[:units] for each in (self.hours, self.output_mw, self.starts, self.notified)
-        )
-        return History(hours, output, self.stored_mwh, starts, notified)
+        hours, output = self.hours[:units], self.output_mw[:units]
+        return History(hours, output, self.stored_mwh, self.starts[:units], self.notified[:units])
 
     def assuming(self, was_on: Flags, terms: Terms) -> "History":
         """Settle what is not known: a unit was on for just its minimum run, or off for long."""

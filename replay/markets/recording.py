@@ -62,12 +62,8 @@ class Recording:
         by_rows = {
             table: partial(self._of_rows, table, schema) for table, schema in (REAL_TIME | own).items()
         }
-        return {
-            **by_rows,
-            "prices": self._prices,
-            "hourly_prices": self._hourly_prices,
-            "dispatch": self._dispatch,
-        }
+        large = {"prices": self._prices, "hourly_prices": self._hourly_prices, "dispatch": self._dispatch}
+        return {**by_rows, **large}
 
     def _of_rows(self, table: str, schema: pa.Schema) -> list[pa.Table]:
         return [row_table(schema, self._rows[table])]

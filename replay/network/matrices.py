@@ -40,9 +40,5 @@ def dc_matrices(branches: Branches, live: Ints, vertex_of_bus: Ints) -> DcMatric
     branch[:, idx_brch.SHIFT] = branches.shift_deg
     branch[live, idx_brch.BR_STATUS] = 1
     on_buses, on_branches, injection, flow, _ = makeBdc(bus, branch)
-    return DcMatrices(
-        sparse.csr_array(on_buses.real),
-        sparse.csr_array(on_branches.real),
-        BASE_MVA * np.real(injection),
-        BASE_MVA * np.real(flow),
-    )
+    matrices = sparse.csr_array(on_buses.real), sparse.csr_array(on_branches.real)
+    return DcMatrices(*matrices, BASE_MVA * np.real(injection), BASE_MVA * np.real(flow))

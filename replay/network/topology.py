@@ -37,11 +37,8 @@ def priced_buses(grid: Grid, outages: Outages, load: Callable[[], Floats]) -> Fl
     branches, links = grid.branches, grid.links
     closed = _in_service(len(branches.names), outages.branches)
     running = _in_service(len(links.names), outages.links)
-    island = components(
-        count,
-        np.r_[branches.from_bus[closed], links.from_bus[running]],
-        np.r_[branches.to_bus[closed], links.to_bus[running]],
-    )
+    tails = np.r_[branches.from_bus[closed], links.from_bus[running]]
+    island = components(count, tails, np.r_[branches.to_bus[closed], links.to_bus[running]])
     largest = np.lexsort((np.bincount(island), np.bincount(island, load())))[-1] if island.any() else 0
     return np.asarray(island == largest)
 
@@ -127,14 +124,6 @@ class Topology:
     def mw_per_degree(self) -> Floats:
         """What a degree of each dispatched shifter adds to its own flow, before the network responds."""
         return -BASE_MVA * np.deg2rad(self.susceptance[self.grid.branches.shifters])
-
-    def laplacian(self) -> sparse.csr_array:
-        """The bus matrix, by bus. Branches with zero reactance are not in it."""
-        branches, rows = self.grid.branches, np.arange(len(self.live))
-        entries = np.r_[np.ones(len(rows)), -np.ones(len(rows))]
-        places = (np.r_[rows, rows], np.r_[branches.from_bus, branches.to_bus])
-        incidence = sparse.csr_array((entries, places), shape=(len(rows), len(self.vertex)))
-        return (incidence.T @ sparse.diags_array(self.susceptance) @ incidence).tocsr()
 
     def angles(self, injections: Floats) -> Floats:
         """Bus angles, in radians times the base MVA, for a column of injections or several."""

@@ -16,7 +16,7 @@ class DayRecord(BaseModel):
     notes: list[str] = []
     facts: dict[str, float] = {}
     stages: dict[str, float] = {}  # seconds spent to load, solve and write
-    fingerprint: str = ""  # of the inputs, the settings and the engine's version
+    fingerprint: str = ""  # of the inputs, the settings and the engine's source
     starts_from: str = ""  # digest of the state that the day started from; empty for none
     ends_with: str = ""
     tables: dict[str, int] = {}  # bytes in each table's file

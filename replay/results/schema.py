@@ -7,13 +7,8 @@ TIME_TYPE = pa.timestamp("us", tz="UTC")
 
 def timed(texts: str, numbers: str) -> pa.Schema:
     """A schema of `time`, then text columns, then number columns."""
-    return pa.schema(
-        [
-            ("time", TIME_TYPE),
-            *((name, pa.string()) for name in texts.split()),
-            *((name, pa.float64()) for name in numbers.split()),
-        ]
-    )
+    columns = dict.fromkeys(texts.split(), pa.string()) | dict.fromkeys(numbers.split(), pa.float64())
+    return pa.schema({"time": TIME_TYPE} | columns)
 
 
 REAL_TIME: dict[str, pa.Schema] = {
@@ -39,11 +34,9 @@ REAL_TIME: dict[str, pa.Schema] = {
     "system": timed("", "load_mw generation_mw interchange_mw losses_mw energy_price cost"),
 }
 # The day-ahead market has each of these too, by the hour. Its prices hold load_mw, as hourly_prices do.
-DAY_AHEAD = {f"day_ahead_{name}": name for name in REAL_TIME if name != "hourly_prices"} | {
-    "day_ahead_prices": "hourly_prices"
-}
-RESULTS = REAL_TIME | {ours: REAL_TIME[like] for ours, like in DAY_AHEAD.items()}
+RESULTS = REAL_TIME | {f"day_ahead_{name}": like for name, like in REAL_TIME.items() if "hourly" not in name}
 RESULTS |= {
+    "day_ahead_prices": REAL_TIME["hourly_prices"],
     "bid_awards": timed("bid kind bus sink_bus", "bid_mw mw price"),
     # A row for each hour on line. stage is what committed it; start is hot, intermediate, cold or blank.
     "commitment": timed("unit stage start", "regulating startup_cost"),

@@ -38,7 +38,5 @@ class Deployments(SoftRule[None]):
         deployed, awarded = self._deployed_mw[self.window.span], self.window.start.contingency_mw[self._units]
         least, change = deployed.copy(), np.where(deployed > 0, 0, -np.inf)
         least[0], change[0] = np.where(deployed[0] > 0, np.maximum(deployed[0], awarded), 0), -np.inf
-        self.program.input["deployment_target"], self.program.input["kept_award_target"] = (
-            floor_of(least),
-            change,
-        )
+        self.program.input["deployment_target"] = floor_of(least)
+        self.program.input["kept_award_target"] = change

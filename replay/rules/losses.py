@@ -103,10 +103,8 @@ class _Tangents:
     def refine(self) -> bool:
         flow = self.rows.flow
         self._flows = flow.solved().flows
-        loss, booked = (
-            float(self._resistance @ self._flows**2),
-            float(flow.program.value["losses"][flow.period, 0]),
-        )
+        loss = float(self._resistance @ self._flows**2)
+        booked = float(flow.program.value["losses"][flow.period, 0])
         self.gap_mw = abs(loss - booked)
         if self.gap_mw <= _GAP_MW + _RELATIVE_GAP * loss:
             self.gap_mw = 0.0

@@ -28,10 +28,8 @@ def _equations(m: Any, units: int, step_unit: list[int], sloped: list[int], piec
         blocks_of[unit].append(block)
 
     def offered(t: int, g: int) -> Any:
-        stepped, cut = (
-            sum(m.block[t, k] for k in blocks_of[g]),
-            sum(m.piece[t, g, k] for k in pieces_of.get(g, ())),
-        )
+        stepped = sum(m.block[t, k] for k in blocks_of[g])
+        cut = sum(m.piece[t, g, k] for k in pieces_of.get(g, ()))
         return m.output[t, g] == m.base_mw[t, g] + stepped + cut
 
     m.add_component(OFFER_ROWS, m.rows(m.units, rule=offered))
@@ -49,21 +47,12 @@ class EnergyOffers(Rule[None]):
             )
         self._faced: Floats = np.zeros((periods, len(self._sloped)))
         self._estimate: Floats = self._faced
-        return partial(
-            _equations,
-            units=units,
-            step_unit=offers.steps.unit.tolist(),
-            sloped=self._sloped.tolist(),
-            pieces=pieces,
-        )
+        step_unit, sloped = offers.steps.unit.tolist(), self._sloped.tolist()
+        return partial(_equations, units=units, step_unit=step_unit, sloped=sloped, pieces=pieces)
 
     def follow_reach(self) -> None:
-        program, epochs, low, high = (
-            self.program,
-            self.window.epochs,
-            self.window.reach.low_mw,
-            self.window.reach.high_mw,
-        )
+        program, epochs = self.program, self.window.epochs
+        low, high = self.window.reach.low_mw, self.window.reach.high_mw
         program.input["base_mw"], program.cost["block"] = low, self._offers.steps.price[epochs]
         program.upper["block"] = blocks(self._offers, epochs, low, high)
         if len(self._sloped):

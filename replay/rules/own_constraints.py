@@ -110,8 +110,6 @@ class OwnConstraints(Rule[None]):
         for component, part in model.rows.items():
             for row in range(part.start, part.stop) if component.startswith("own[") else ():
                 extension = self.inputs.extensions[int(component.removeprefix("own[").split(",")[0])]
-                found[row] = (
-                    f"'{model.constraints[row].local_name}' of {extension.name}",
-                    "Loosen it, or give it a slack",
-                )
+                name = f"'{model.constraints[row].local_name}' of {extension.name}"
+                found[row] = name, "Loosen it, or give it a slack"
         return found

@@ -25,11 +25,9 @@ def _equations(m: Any, offering: dict[str, list[int]], online: list[int], severa
     m.offering, m.online = {product: set(units) for product, units in offering.items()}, online
     for product, units in offering.items():
         m.add_component(product, m.amounts(units))
-    m.ceiling_mw, m.floor_mw, m.contingency_mw = (
-        m.inputs(online),
-        m.inputs(offering["reg"]),
-        m.inputs(several),
-    )
+    m.ceiling_mw = m.inputs(online)
+    m.floor_mw = m.inputs(offering["reg"])
+    m.contingency_mw = m.inputs(several)
     m.headroom = m.rows(
         online, rule=lambda t, g: m.output[t, g] + reserve(m, t, g, ONLINE) <= m.ceiling_mw[t, g]
     )

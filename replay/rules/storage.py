@@ -61,10 +61,7 @@ class StoredEnergy(SoftRule[None]):
         return partial(_equations, efficiency=efficiency, hours=self.inputs.hours)
 
     def soft(self) -> list[Soft]:
-        return [
-            self.of_units(rows, "energy_limit", self.units.tolist())
-            for rows in ("least_stored", "most_stored")
-        ]
+        return [self.of_units(f"{end}_stored", "energy_limit", list(self.units)) for end in ("least", "most")]
 
     def prepare(self) -> None:
         inputs, can, epochs = self.inputs, self.inputs.capability, self.inputs.offers.epoch
@@ -99,14 +96,9 @@ class StoredEnergy(SoftRule[None]):
         program.upper["discharge"], self._rounds = np.inf, 0
         program.cost["charge"] = _CHARGE_COST
         # What was already overdrawn is not owed again.
-        program.input["least_stored_target"] = (
-            np.where(
-                np.isinf(self._size),
-                np.minimum(self._least[window], np.where(afresh.cumsum(axis=0), self._allowance, level)),
-                self._least[window],
-            )
-            / hours
-        )
+        least, left = self._least[window], np.where(afresh.cumsum(axis=0), self._allowance, level)
+        least = np.where(np.isinf(self._size), np.minimum(least, left), least)
+        program.input["least_stored_target"] = least / hours
         program.input["most_stored_target"] = -self._size / hours
 
     def settle(self) -> bool:

@@ -50,26 +50,14 @@ def _with_day_ahead(inputs: DayInputs, ahead: DayAheadInputs, state: DayState) -
     planned = np.where(cleared.plan.on, cleared.plan.output_mw, cleared.inputs.capability.floor_mw)[hours - 1]
     carried = closing_state(inputs, closing, known(planned, 0) * (closing > 0), schedule.on[hours:])
     statement = settle(accounts, day_ahead, real_time, settings.settlement)
-    return replace(
-        result,
-        pieces={
-            **result.pieces,
-            **market_tables(cleared),
-            **commitment_tables(cleared, schedule),
-            **statement,
-        },
-        state=result.state.model_copy(update={"day_ahead": carried}),
-        notes=[
-            *result.notes,
-            *(note for each in cleared.outcomes for note in each.notes),
-            *_notes(schedule.runs),
-        ],
-        facts=result.facts
-        | {
-            "commitment_gap": max(run.verdict.gap for run in schedule.runs),
-            "commitment_seconds": round(sum(run.seconds for run in schedule.runs), 3),
-        },
-    )
+    pieces = {**result.pieces, **market_tables(cleared), **commitment_tables(cleared, schedule), **statement}
+    notes = [*result.notes, *(note for each in cleared.outcomes for note in each.notes)]
+    facts = {
+        "commitment_gap": max(run.verdict.gap for run in schedule.runs),
+        "commitment_seconds": round(sum(run.seconds for run in schedule.runs), 3),
+    }
+    state = result.state.model_copy(update={"day_ahead": carried})
+    return DayResult(pieces, state, notes + _notes(schedule.runs), result.facts | facts, result.files)
 
 
 def _for_reliability(ahead: DayAheadInputs, cleared: Cleared) -> Schedule:

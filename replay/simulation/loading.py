@@ -11,13 +11,8 @@ from replay.inputs.loading import DayLoader
 from replay.markets.rule_lists import ELMP
 
 # Every other key counts. These move no result, or only through what is read for the day.
-_NOT_IN_THE_FINGERPRINT: dict[str, Any] = {
-    **dict.fromkeys(
-        ("source", "store", "market", "scenario", "output", "report", "schedule", "cluster"), True
-    ),
-    "backtest": {"start", "end", "workers"},
-    "solver": {"constraints", "write_lp"},
-}
+_OTHER_SECTIONS = ("source", "store", "market", "scenario", "output", "report", "schedule", "cluster")
+_OTHER_KEYS: dict[str, Any] = {"backtest": {"start", "end", "workers"}, "solver": {"constraints", "write_lp"}}
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,6 @@ def load_day(loader: DayLoader, day: date) -> MarketDay:
     if ahead:
         own = [note for note in (*ahead.forecast.notes, *ahead.forecast.rule_notes) if note not in notes]
         notes += [*ahead.notes, *(f"Day ahead: {note}" for note in own)]
-    keys = settings.model_dump_json(exclude=_NOT_IN_THE_FINGERPRINT)
+    keys = settings.model_dump_json(exclude=dict.fromkeys(_OTHER_SECTIONS, True) | _OTHER_KEYS)
     facts = code_digest(), keys, loader.network.grid, real_time, ahead, read, loaded[0].to_write
     return MarketDay(loaded[0], ahead, notes, digest(facts))

@@ -14,15 +14,10 @@ def least_give(program: Program, suspects: list[int]) -> dict[int, float]:
     upper[len(model.constraints) + np.flatnonzero(added.slack_upper[:, 1])] = np.inf
     count, columns = len(suspects), len(program.value.flat)
     give = sparse.csc_array((np.ones(count), (suspects, np.arange(count))), shape=(len(lower), count))
-    highs = load_highs(
-        sparse.hstack([sparse.vstack([program.matrix, added.matrix]), give, -give], "csc"),
-        np.r_[np.zeros(columns), np.ones(2 * count)],
-        (
-            np.r_[program.lower.flat, np.zeros(2 * count)],
-            np.r_[program.upper.flat, np.full(2 * count, np.inf)],
-        ),
-        (lower, upper),
-    )
+    matrix = sparse.hstack([sparse.vstack([program.matrix, added.matrix]), give, -give], "csc")
+    zeros = np.zeros(2 * count)
+    bounds = np.r_[program.lower.flat, zeros], np.r_[program.upper.flat, zeros + np.inf]
+    highs = load_highs(matrix, np.r_[np.zeros(columns), zeros + 1], bounds, (lower, upper))
     highs.run()
     if not is_optimal(highs):
         return {}

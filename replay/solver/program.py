@@ -151,10 +151,8 @@ class Program:
     def solve(self) -> None:
         solution, columns, rows = self.solver.solve(), len(self.value.flat), len(self.dual.flat)
         self.solves += 1
-        self.value.flat, self.added_slack = (
-            solution.values[:columns],
-            solution.values[columns:].reshape(-1, 2),
-        )
+        self.value.flat = solution.values[:columns]
+        self.added_slack = solution.values[columns:].reshape(-1, 2)
         self.dual.flat, self.added_dual = solution.duals[:rows], solution.duals[rows:]
 
     def marginal_cost(self, name: str) -> Floats:

@@ -93,13 +93,8 @@ class Sharing:
         rows = np.zeros((len(shared), len(now)))
         rows[place, member[~alone]] = factor[~alone]
         move = np.zeros(len(now))
-        move[free] = _moves(
-            (now - tied.offer_start)[free],
-            tied.offer_mw[free],
-            (np.minimum(low[free], 0), np.maximum(high[free], 0)),
-            rows[:, free],
-            (fall[shared], rise[shared]),
-        )
+        taken, bounds = (now - tied.offer_start)[free], (np.minimum(low[free], 0), np.maximum(high[free], 0))
+        move[free] = _moves(taken, tied.offer_mw[free], bounds, rows[:, free], (fall[shared], rise[shared]))
         self._move(tied.columns, move, (row, member, factor))
 
     def _make_way(self, tied: Tied, controls: Ints, rows_of_tied: Ints) -> None:
@@ -117,17 +112,12 @@ class Sharing:
         shared, place = np.unique(row, return_inverse=True)
         rows = np.zeros((len(shared), len(columns)))
         rows[place, member] = factor
-        low, high = (
-            np.r_[tied.low, program.lower.flat[controls]],
-            np.r_[tied.high, program.upper.flat[controls]],
-        )
-        move = _least_squares(
-            now - np.r_[tied.offer_start, now[len(tied.columns) :]],
-            np.r_[tied.offer_mw, np.full(len(controls), np.inf)],
-            (np.minimum(low - now, 0), np.maximum(high - now, 0)),
-            rows,
-            (fall[shared], rise[shared]),
-        )
+        low = np.r_[tied.low, program.lower.flat[controls]]
+        high = np.r_[tied.high, program.upper.flat[controls]]
+        taken = now - np.r_[tied.offer_start, now[len(tied.columns) :]]
+        offered = np.r_[tied.offer_mw, np.full(len(controls), np.inf)]
+        bounds = np.minimum(low - now, 0), np.maximum(high - now, 0)
+        move = _least_squares(taken, offered, bounds, rows, (fall[shared], rise[shared]))
         if move is not None:
             self._move(columns, move, (row, member, factor))
 

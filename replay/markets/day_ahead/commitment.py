@@ -49,10 +49,8 @@ class Plan:
     runs: list[Run]
 
     def of_first(self, units: int) -> "Plan":
-        arrays = {
-            name: getattr(self, name)[:, :units]
-            for name in ("on", "regulating", "output_mw", "over_mw", "under_mw")
-        }
+        names = ("on", "regulating", "output_mw", "over_mw", "under_mw")
+        arrays = {name: getattr(self, name)[:, :units] for name in names}
         return replace(self, history=self.history.of_first(units), **arrays)
 
 
@@ -75,13 +73,9 @@ def with_plan(inputs: DayInputs, plan: Plan) -> DayInputs:
     offer = inputs.offers.columns
     high = np.fmin(offer["max_mw"] + plan.over_mw + _MARGIN_MW, offer["emergency_max_mw"])
     low = np.fmax(offer["min_mw"] - plan.under_mw - _MARGIN_MW, offer["emergency_min_mw"])
-    planned = with_columns(
-        inputs,
-        committed=plan.on,
-        regulating=plan.regulating,
-        max_mw=np.where(plan.over_mw > _NOTHING_MW, high, offer["max_mw"]),
-        min_mw=np.where(plan.under_mw > _NOTHING_MW, low, offer["min_mw"]),
-    )
+    high = np.where(plan.over_mw > _NOTHING_MW, high, offer["max_mw"])
+    low = np.where(plan.under_mw > _NOTHING_MW, low, offer["min_mw"])
+    planned = with_columns(inputs, committed=plan.on, regulating=plan.regulating, max_mw=high, min_mw=low)
     return replace(planned, on_before=plan.history.hours > 0, on_after=np.ones(len(inputs.fleet), dtype=bool))
 
 
@@ -90,15 +84,9 @@ def _in_emergency(request: Request) -> tuple[DayInputs, Capability | None]:
     inputs, offer = request.inputs, request.inputs.offers.columns
     if request.short is None or request.long is None or not inputs.market.emergency_limits:
         return inputs, None
-    stretched = with_columns(
-        inputs,
-        max_mw=np.where(
-            request.short[:, None], np.fmax(offer["max_mw"], offer["emergency_max_mw"]), offer["max_mw"]
-        ),
-        min_mw=np.where(
-            request.long[:, None], np.fmin(offer["min_mw"], offer["emergency_min_mw"]), offer["min_mw"]
-        ),
-    )
+    most = np.fmax(offer["max_mw"], np.where(request.short[:, None], offer["emergency_max_mw"], np.nan))
+    least = np.fmin(offer["min_mw"], np.where(request.long[:, None], offer["emergency_min_mw"], np.nan))
+    stretched = with_columns(inputs, max_mw=most, min_mw=least)
     return stretched, with_columns(inputs, committed=1, regulating=0).capability
 
 

@@ -18,20 +18,14 @@ def after_day_ahead(inputs: DayInputs, cleared: Cleared, schedule: Schedule) -> 
     inputs = after_awards(inputs, cleared, hold_stores=inputs.settings.day_ahead.stores == "scheduled")
     of_epoch, offer, in_market = hours_of_epochs(inputs, cleared)[1], inputs.offers.columns, offered(cleared)
     regulating = schedule.regulating[of_epoch] & np.isfinite(offer["reg_price"])
-    inputs = with_columns(
-        inputs,
-        committed=np.where(in_market, schedule.on[of_epoch], offer["committed"]),
-        regulating=np.where(in_market, regulating, offer["regulating"]),
-    )
+    committed = np.where(in_market, schedule.on[of_epoch], offer["committed"])
+    regulating = np.where(in_market, regulating, offer["regulating"])
+    inputs = with_columns(inputs, committed=committed, regulating=regulating)
     starts, opening = inputs.intervals.starts, cleared.inputs.intervals.starts[0]
     before = cleared.plan.history.hours > 0 if starts[0] == opening else schedule.on[hour[0]]
     after = schedule.on[min((starts[-1] + inputs.intervals.seconds - opening) // 3600, len(schedule.on) - 1)]
-    inputs = replace(
-        inputs,
-        on_before=np.where(in_market, before, inputs.on_before),
-        on_after=np.where(in_market, after, inputs.on_after),
-    )
-    return _with_run_downs(inputs, cleared, schedule, hour)
+    before, after = np.where(in_market, before, inputs.on_before), np.where(in_market, after, inputs.on_after)
+    return _with_run_downs(replace(inputs, on_before=before, on_after=after), cleared, schedule, hour)
 
 
 def _with_run_downs(inputs: DayInputs, cleared: Cleared, schedule: Schedule, hour: Ints) -> DayInputs:

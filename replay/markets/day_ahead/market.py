@@ -40,10 +40,8 @@ def clear_day_ahead(ahead: DayAheadInputs, history: History) -> Cleared:
     history = history.with_more_units(len(inputs.fleet))
     plan = commit(Request(inputs, history, inputs.settings.day_ahead.lead_hours), "day-ahead")
 
-    planned, start = (
-        with_plan(inputs, plan),
-        Start(history.output_mw, history.stored_mwh, np.zeros(len(inputs.fleet))),
-    )
+    planned = with_plan(inputs, plan)
+    start = Start(history.output_mw, history.stored_mwh, np.zeros(len(inputs.fleet)))
     clearing = pricing = Clearing(planned, len(plan.on))
     clearing.clear(0, start, hours)
     if inputs.market.pricing == "elmp":
@@ -52,13 +50,8 @@ def clear_day_ahead(ahead: DayAheadInputs, history: History) -> Cleared:
     output = np.array(clearing.program.value["output"])
     own = replace(plan, output_mw=output).of_first(units)
     economic = with_columns(ahead.market, committed=own.on, regulating=own.regulating)
-    return Cleared(
-        economic,
-        own,
-        ahead.bids,
-        ahead.bids.awards(output[:, units:]),
-        [_against(economic, pricing.price(t, clearing.dispatch(t)), t) for t in range(hours)],
-    )
+    outcomes = [_against(economic, pricing.price(t, clearing.dispatch(t)), t) for t in range(hours)]
+    return Cleared(economic, own, ahead.bids, ahead.bids.awards(output[:, units:]), outcomes)
 
 
 def _against(economic: DayInputs, dispatch: Outcome, hour: int) -> Outcome:

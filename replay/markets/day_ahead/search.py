@@ -6,7 +6,7 @@ that it leaves in doubt. Only if that misses the gap does HiGHS search the whole
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -143,11 +143,7 @@ class Search:
         found = self._mip(met, unavoidable, best)
         if found.values is None and not found.timed_out:  # whole units cannot do what their shares could
             found = self._mip(met[:0], unavoidable, best)
-        return (
-            found
-            if found.values is not None
-            else _Found(best.values, best.objective, timed_out=found.timed_out)
-        )
+        return replace(best, bound=-np.inf, timed_out=found.timed_out) if found.values is None else found
 
     def _in_doubt(self, relaxed: Floats) -> tuple[Floats, Floats]:
         """Bounds that fix each unit's status, except next to hours in which it changes or is not whole."""
@@ -155,10 +151,8 @@ class Search:
         lower = minimum_filter1d(np.floor(on + _WHOLE), 3, axis=0, mode="nearest")
         upper = maximum_filter1d(np.ceil(on - _WHOLE), 3, axis=0, mode="nearest")
         least, most = (each.copy() for each in self._bounds)
-        least[: on.size], most[: on.size] = (
-            np.maximum(least[: on.size], lower.ravel()),
-            np.minimum(most[: on.size], upper.ravel()),
-        )
+        least[: on.size] = np.maximum(least[: on.size], lower.ravel())
+        most[: on.size] = np.minimum(most[: on.size], upper.ravel())
         return least, most
 
     def _mip(

@@ -36,9 +36,6 @@ def closing_state(
     """`tomorrow` is the plan for the look-ahead. A start in it has had its notice."""
     starting = np.vstack([tomorrow & ~np.vstack([hours > 0, tomorrow])[:-1], np.ones(len(hours), dtype=bool)])
     first_start = starting.argmax(axis=0)
-    parts = {
-        "hours": hours,
-        "output_mw": output_mw,
-        "notified": np.where(first_start < len(tomorrow), first_start, np.nan),
-    }
+    notified = np.where(first_start < len(tomorrow), first_start, np.nan)
+    parts = {"hours": hours, "output_mw": output_mw, "notified": notified}
     return {key: by_name(inputs.fleet.names, values) for key, values in parts.items()}

@@ -60,11 +60,9 @@ class FlowgateLimits:
 
 
 def read_limits(store: Store, inputs: DayInputs, notes: list[str]) -> FlowgateLimits:
-    grid, penalty, rows = (
-        inputs.network.grid,
-        inputs.market.flow_penalty,
-        Stamped.read(store, "flowgates", inputs.intervals),
-    )
+    grid = inputs.network.grid
+    penalty = inputs.market.flow_penalty
+    rows = Stamped.read(store, "flowgates", inputs.intervals)
     for after_contingency in (False, True):  # to refuse bad settings before anything is solved
         branch_penalties(grid, penalty, after_contingency=after_contingency)
     names = grid.flowgates.names
@@ -106,17 +104,12 @@ class Limits:
         return Screen(self.contingencies, self._branches.rate_b_mw, self._inputs.market.contingency_min_lodf)
 
     def _other_limits(self, interval: int) -> tuple[Floats, Floats, Floats]:
-        gates, zeros, cap = (
-            self._inputs.read(read_limits),
-            np.zeros(self._parts),
-            self._inputs.market.price_cap,
-        )
+        gates = self._inputs.read(read_limits)
+        zeros = np.zeros(self._parts)
+        cap = self._inputs.market.price_cap
         penalty = np.vstack([gates.penalty[interval], np.tile([100, cap, cap], (self._parts, 1))])
-        return (
-            np.concatenate([gates.min_mw[interval], zeros]),
-            np.concatenate([gates.max_mw[interval], zeros]),
-            penalty,
-        )
+        least, most = (np.concatenate([each[interval], zeros]) for each in (gates.min_mw, gates.max_mw))
+        return least, most, penalty
 
     def terms(self, sides: Sides, interval: int) -> tuple[Floats, Floats]:
         """Each side's limit, and sides x its (step1_pct, step1_price, step2_price)."""
@@ -126,10 +119,8 @@ class Limits:
         limit[is_branch] = np.where(after, self._branches.rate_b_mw[branch], self._branches.rate_a_mw[branch])
         penalty[is_branch] = self._penalty[after.astype(int), branch]
         if not is_branch.all():
-            (least, most, steps), other = (
-                self._other_limits(interval),
-                sides.element[~is_branch] - self._count,
-            )
+            least, most, steps = self._other_limits(interval)
+            other = sides.element[~is_branch] - self._count
             limit[~is_branch] = np.where(sides.direction[~is_branch] > 0, most[other], -least[other])
             penalty[~is_branch] = steps[other]
         return limit, penalty
@@ -164,10 +155,8 @@ class Limits:
             (least, most, _), flow = self._other_limits(interval), state.of(self._others)
             over, under = flow > most + _TOLERANCE_MW, flow < least - _TOLERANCE_MW
             other = np.flatnonzero(over | under)
-            element, direction = (
-                np.r_[element, self._count + other],
-                np.r_[direction, np.where(over, 1, -1)[other]],
-            )
+            element = np.r_[element, self._count + other]
+            direction = np.r_[direction, np.where(over, 1, -1)[other]]
             share = np.r_[share, np.full(len(other), np.inf)]
         return Sides(element, np.full(len(element), BASE), direction.astype(int)), share
 

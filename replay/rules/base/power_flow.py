@@ -134,25 +134,16 @@ class PowerFlow:
         links, branches, shifters = self._grid.links, self._grid.branches, self._grid.branches.shifters
         kept_columns, kept_factors = [], []
         for first in range(0, len(sums), _ROWS_AT_ONCE):
-            some = (
-                sums
-                if len(sums) <= _ROWS_AT_ONCE
-                else sums[np.arange(first, min(first + _ROWS_AT_ONCE, len(sums)))]
-            )
+            some = sums[np.arange(len(sums))[first:][:_ROWS_AT_ONCE]] if len(sums) > _ROWS_AT_ONCE else sums
             by_flow = self._through_flows(some.on_branches.T.toarray())
-            by_bus = (
-                by_flow + (some.on_buses + some.on_balances).T
-                if some.on_buses.nnz + some.on_balances.nnz
-                else by_flow
-            )
-            by_bus = np.asarray(by_bus)
+            by_bus = by_flow
+            if some.on_buses.nnz + some.on_balances.nnz:
+                by_bus = np.asarray(by_flow + (some.on_buses + some.on_balances).T)
             parts = [by_bus[self._unit_bus], by_bus[links.to_bus] - by_bus[links.from_bus]]
             if len(shifters):
                 around = by_flow[branches.to_bus[shifters]] - by_flow[branches.from_bus[shifters]]
-                parts.append(
-                    self.topology.mw_per_degree[:, None]
-                    * (some.on_branches[:, shifters].T.toarray() + around)
-                )
+                own = some.on_branches[:, shifters].T.toarray()
+                parts.append(self.topology.mw_per_degree[:, None] * (own + around))
             for factors in np.vstack([*parts, self.reference_factors(some, own_losses).T]).T:
                 kept = np.abs(factors) > _NEGLIGIBLE
                 kept[-3:] = True

@@ -6,7 +6,7 @@ import numpy as np
 
 from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.capability import Capability
-from replay.inputs.terms import switches
+from replay.inputs.terms import Terms, switches
 from replay.rules.commitment.envelope import Envelope
 
 
@@ -17,11 +17,7 @@ class Coefficients:
     decided: Ints
     choosing: Ints
     new_day: int  # the first hour of the look-ahead
-    min_up: Ints
-    min_down: Ints
-    max_run: Floats
-    max_starts: Floats
-    cools_after: Floats
+    terms: Terms
     startup_cost: Floats  # warmths x hours x units
     steady: Flags  # its limits never change and no rule gives way, which allows the tightest rows
     holds_reserve_off: Flags  # type I demand response
@@ -74,11 +70,7 @@ def coefficients_of(envelope: Envelope, waived: Flags, economic: Capability | No
         decided=envelope.decided,
         choosing=envelope.choosing,
         new_day=inputs.kept.stop,
-        min_up=terms.min_up,
-        min_down=terms.min_down,
-        max_run=terms.max_run,
-        max_starts=terms.max_starts,
-        cools_after=terms.cools_after,
+        terms=terms,
         startup_cost=own(envelope.costs.startup),
         steady=np.logical_and.reduce(constant) & ~waived & decided,
         holds_reserve_off=inputs.fleet.having("kind", "demand_response_1"),

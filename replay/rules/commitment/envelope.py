@@ -49,10 +49,8 @@ class Envelope:
     most_on: Flags
     may_start: Flags
     on: Capability  # on line, and for `choosing` units not regulating
-    off: Capability
     regulating: Capability
     moves: Reach  # under the fallback
-    standing: Flags  # on line whenever it is available, at no cost
 
 
 def flag(inputs: DayInputs, column: str) -> Flags:
@@ -73,7 +71,7 @@ def envelope_of(request: Request) -> Envelope:
         with_columns(inputs, committed=on, regulating=regulates).capability
         for on, regulates in ((1, 0), (0, 0), (1, qualified))
     )
-    standing = ~_matters(inputs, terms, costs, plain, off, available)
+    standing = ~_matters(inputs, terms, costs, plain, off, available)  # on line whenever available
     forced = flag(inputs, "must_run") | fleet.having("must_run", True) | standing
     if request.earlier is not None:
         forced = forced | request.earlier
@@ -126,10 +124,8 @@ def envelope_of(request: Request) -> Envelope:
         most,
         may_start,
         on,
-        off,
         regulating,
         moves,
-        standing,
     )
 
 

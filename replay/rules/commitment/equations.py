@@ -40,22 +40,26 @@ def run_times(m: Any, c: Coefficients) -> None:
     m.up_room, m.down_room, m.run_room, m.starts_room = (m.inputs(m.decided) for _ in range(4))
 
     def min_up(m: Any, t: int, g: int) -> Any:
-        return _recent(m.start, t, g, c.min_up[g]) - m.on[t, g] <= m.up_room[t, g]
+        return _recent(m.start, t, g, c.terms.min_up[g]) - m.on[t, g] <= m.up_room[t, g]
 
     def min_down(m: Any, t: int, g: int) -> Any:
-        return _recent(m.stop, t, g, c.min_down[g]) + m.on[t, g] <= m.down_room[t, g]
+        return _recent(m.stop, t, g, c.terms.min_down[g]) + m.on[t, g] <= m.down_room[t, g]
 
     def max_run(m: Any, t: int, g: int) -> Any:
-        return m.on[t, g] - _recent(m.start, t, g, c.max_run[g]) <= m.run_room[t, g]
+        return m.on[t, g] - _recent(m.start, t, g, c.terms.max_run[g]) <= m.run_room[t, g]
 
     def max_starts(m: Any, t: int, g: int) -> Any:
         return _recent(m.start, t, g, inf if t < c.new_day else t + 1 - c.new_day) <= m.starts_room[t, g]
 
     m.min_up = pyo.Constraint(m.periods, m.decided, rule=min_up)
     m.min_down = pyo.Constraint(m.periods, m.decided, rule=min_down)
-    m.max_run = pyo.Constraint(m.periods, [g for g in m.decided if isfinite(c.max_run[g])], rule=max_run)
+    m.max_run = pyo.Constraint(
+        m.periods, [g for g in m.decided if isfinite(c.terms.max_run[g])], rule=max_run
+    )
     ends = sorted({c.new_day - 1, len(m.periods) - 1})
-    m.max_starts = pyo.Constraint(ends, [g for g in m.decided if isfinite(c.max_starts[g])], rule=max_starts)
+    m.max_starts = pyo.Constraint(
+        ends, [g for g in m.decided if isfinite(c.terms.max_starts[g])], rule=max_starts
+    )
 
 
 def warm_starts(m: Any, c: Coefficients) -> None:
@@ -65,9 +69,9 @@ def warm_starts(m: Any, c: Coefficients) -> None:
     m.first_start = m.variables(m.cooling, bounds=(0, 1))  # matched with the stop before the horizon
     savings = {}
     for g in m.cooling:
-        warm, cold = c.cools_after[:, g]
+        warm, cold = c.terms.cools_after[:, g]
         for t in m.periods:
-            for off in range(c.min_down[g], int(min(cold - 1, t)) + 1):
+            for off in range(c.terms.min_down[g], int(min(cold - 1, t)) + 1):
                 if saving := cost[2, t, g] - cost[int(off >= warm), t, g]:
                     savings[t, t - off, g] = float(saving)
     m.restart = pyo.Var(list(savings), bounds=(0, 1))
@@ -101,10 +105,10 @@ def _tops(m: Any, c: Coefficients, t: int, g: int, low: float, high: float, *, r
     top, last = (high - low) * m.on[t, g], len(m.periods) - 1
     starting = cut(c.startup[t, g]) * m.start[t, g]
     stopping = cut(c.shutdown[t, g]) * m.stop[t + 1, g] if t < last else 0
-    if not c.steady[g] or c.min_up[g] < 2:
+    if not c.steady[g] or c.terms.min_up[g] < 2:
         both = t < last and cut(c.startup[t, g]) and cut(c.shutdown[t, g])
         return [top - starting, top - stopping] if both else [top - starting - stopping]
-    spare = c.min_up[g] - 2
+    spare = c.terms.min_up[g] - 2
     for hours in range(1, min(spare, t) + 1):
         if not (mw := cut(c.startup[t, g] + hours * c.rise[t, g])):
             break
@@ -116,7 +120,7 @@ def _tops(m: Any, c: Coefficients, t: int, g: int, low: float, high: float, *, r
     return [top - starting - stopping]
 
 
-def committed_offers(m: Any, c: Coefficients) -> None:
+def _offers(m: Any, c: Coefficients) -> None:
     """(C9) A unit on line gives its floor, and each block above it as far as a start or a stop allows."""
     for t in m.periods:
         for g in m.decided:
@@ -127,7 +131,7 @@ def committed_offers(m: Any, c: Coefficients) -> None:
             m.block_open.add(m.block[t, k] <= top)
 
 
-def committed_reserves(m: Any, c: Coefficients) -> None:
+def _reserves(m: Any, c: Coefficients) -> None:
     """(C10), (C11) Reserve comes from units with the right status, within the limits of that status."""
     m.reserve_open = rows = pyo.ConstraintList()
     for g in m.decided:
@@ -155,7 +159,7 @@ def committed_reserves(m: Any, c: Coefficients) -> None:
                 )
 
 
-def committed_ramps(m: Any, c: Coefficients) -> None:
+def _ramps(m: Any, c: Coefficients) -> None:
     """(C12) A ramp holds between two hours on line. A start or a stop has its own limit."""
     ramping = sorted(set(m.decided) & set(m.ramping))
     m.first_floor_mw = m.inputs(m.decided, by_period=False)
@@ -182,7 +186,7 @@ def committed_ramps(m: Any, c: Coefficients) -> None:
                     m.regulating_ramp.add(way * change <= slow[t, g] + span * free)
 
 
-def committed_schedules(m: Any, c: Coefficients) -> None:
+def _schedules(m: Any, c: Coefficients) -> None:
     """(C13) A self-schedule binds only a unit that is on line, or that regulates."""
     for t in m.periods:
         for g in set(m.scheduled).intersection(m.decided):
@@ -219,14 +223,5 @@ def emergency_capacity(m: Any, c: Coefficients) -> None:
 
 
 def commitment(m: Any, c: Coefficients) -> None:
-    for step in (
-        status,
-        run_times,
-        warm_starts,
-        committed_offers,
-        committed_reserves,
-        committed_ramps,
-        committed_schedules,
-        emergency_capacity,
-    ):
+    for step in (status, run_times, warm_starts, _offers, _reserves, _ramps, _schedules, emergency_capacity):
         step(m, c)

@@ -83,16 +83,12 @@ class Commitment(Rule[None]):
         least[0] |= envelope.fallback[0] & was_on & (history.output_mw > c.shutdown[0] + 1e-6)
         may_stop[0] = ~unknown
         program.lower["on"], program.upper["on"] = least[:, c.decided], envelope.most_on[:, c.decided]
-        program.upper["start"], program.upper["stop"] = (
-            envelope.may_start[:, c.decided],
-            may_stop[:, c.decided],
-        )
+        program.upper["start"] = envelope.may_start[:, c.decided]
+        program.upper["stop"] = may_stop[:, c.decided]
         program.upper["regulates"] = c.reg_mw[:, c.choosing] > 0
         before = program.model.columns["was_on"]
-        program.lower.flat[before], program.upper.flat[before] = (
-            was_on[c.decided],
-            (was_on | unknown)[c.decided],
-        )
+        program.lower.flat[before] = was_on[c.decided]
+        program.upper.flat[before] = (was_on | unknown)[c.decided]
 
     def _price_status(self, c: Coefficients) -> None:
         program, envelope, request = self.program, self._envelope, self._request
@@ -109,10 +105,8 @@ class Commitment(Rule[None]):
             for name in ("block", *PRODUCTS):
                 program.cost[name] *= rules.reliability.offer_scale
         if request.short is not None:
-            running = (
-                running
-                + rules.emergency_adder * c.ceiling * flag(inputs, "emergency_only") * ~envelope.least_on
-            )
+            called = flag(inputs, "emergency_only") * ~envelope.least_on
+            running = running + rules.emergency_adder * c.ceiling * called
             program.cost["over"] = program.cost["under"] = rules.emergency_adder
         program.cost["on"], program.cost["stop"] = running[:, c.decided], costs.shutdown[c.decided]
         program.cost["start"] = costs.startup[2][:, c.decided]
