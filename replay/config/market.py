@@ -78,6 +78,7 @@ class Market(Section):
     pricing: Literal["lmp", "elmp", "ex-post"] = "lmp"
     commitment: Literal["given", "day-ahead"] = "given"
     ties: Literal["proportional", "any"] = "proportional"
+    settled_minutes: Literal[5, 10, 15, 20, 30, 60] = 60
     emergency_limits: bool = True
     flow_penalty: FlowPenalty = FlowPenalty()
     reserves: Reserves = Reserves()

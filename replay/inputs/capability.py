@@ -86,5 +86,5 @@ def capability_of(offers: Offers, fleet: Fleet, interval_minutes: float) -> Capa
 
 def _ramp_rate(offer: dict[str, Floats], fleet: Fleet, way: str, regulating: Flags) -> Floats:
     standing = known(fleet.number(f"ramp_{way}_mw_per_min"), known(fleet.number("ramp_mw_per_min"), np.inf))
-    rate = known(offer["ramp_mw_per_min"], standing)
+    rate = known(offer.get(f"ramp_{way}_mw_per_min", np.nan), known(offer["ramp_mw_per_min"], standing))
     return np.where(regulating, known(fleet.number("ramp_reg_mw_per_min"), rate), rate)

@@ -9,17 +9,11 @@ from replay.arrays import Floats
 from replay.errors import InputError
 from replay.inputs.day import DayInputs
 from replay.inputs.fleet import Fleet
+from replay.inputs.products import MARKET, read_products
 from replay.inputs.series import Intervals, Stamped
 from replay.network.grid import positions
 from replay.network.outages import epoch_seconds
 from replay.store import Store
-
-MARKET = "market"
-SERVED_BY = {
-    "reg": ("reg",),
-    "reg_spin": ("reg", "spin"),
-    "operating": ("reg", "spin", "online_sup", "offline_sup"),
-}
 
 
 @dataclass(frozen=True)
@@ -55,7 +49,10 @@ def _read(store: Store, inputs: DayInputs) -> DemandCurves:
             f"{store.origin('reserve_requirements', zone=MARKET)}: '{MARKET}' names the whole market in "
             "results. Leave the zone blank for the whole market, or rename it."
         )
-    defaults = {"reg": rules.reg_shortage_price, "operating": rules.operating_shortage_price}
+    defaults = dict.fromkeys(
+        inputs.read(read_products).served_by.keys() - {"reg_spin"}, rules.operating_shortage_price
+    )
+    defaults["reg"] = rules.reg_shortage_price
     rows = rows.assign(
         zone=rows["zone"].where(rows["zone"].notna(), MARKET),
         price=rows["price"].fillna(rows["product"].map(defaults).astype(float)),

@@ -9,6 +9,7 @@ from replay.markets.rule_lists import DISPATCH
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Equations, MakeRule, Start, Window
 from replay.rules.offers import OFFER_ROWS
+from replay.solver.choices import MAX_SOLVES, TooManyChoices, choose
 from replay.solver.highs import HighsSolver
 from replay.solver.infeasibility import least_give
 from replay.solver.model import Model
@@ -83,7 +84,16 @@ class Clearing(Window):
 
     def _solve(self) -> None:
         try:
-            self.program.solve()
+            if choices := [choice for rule in self.rules for choice in rule.choices()]:
+                choose(self.program, choices)
+            else:
+                self.program.solve()
+        except TooManyChoices:
+            raise DayError(
+                f"The interval at {self.inputs.clock(self.span.start)} has {len(choices):,} discrete "
+                f"choices, of whole bids and of sharing reserve, which {MAX_SOLVES:,} solves do not settle. "
+                "Shorten backtest.horizon, or let some of the bids clear in part."
+            ) from None
         except NoSolution as status:
             raise DayError(
                 f"The interval at {self.inputs.clock(self.span.start)} cannot be solved: the solver is left "

@@ -16,6 +16,7 @@ from replay.markets.rule_lists import ELMP
 from replay.results.layout import grid_table, rounded, row_table
 from replay.results.schema import REAL_TIME
 from replay.rules.base.outcome import Outcome
+from replay.rules.price_weights import settled_periods
 
 _ROWS_IN_A_PIECE = 1_000_000
 
@@ -63,6 +64,8 @@ class Recording:
             table: partial(self._of_rows, table, schema) for table, schema in (REAL_TIME | own).items()
         }
         large = {"prices": self._prices, "hourly_prices": self._hourly_prices, "dispatch": self._dispatch}
+        if any(settled_periods(self._inputs)):
+            large["settled_prices"] = self._settled_prices
         return {**by_rows, **large}
 
     def _of_rows(self, table: str, schema: pa.Schema) -> list[pa.Table]:
@@ -101,6 +104,14 @@ class Recording:
             load = inputs.loads.mean(slice(inputs.kept.start + first, inputs.kept.start + stop))
             means[3, hour] = np.r_[load, np.zeros(len(inputs.network.node_names))][inputs.kept_nodes]
         yield self._price_table("hourly_prices", starts, *rounded(means))
+
+    def _settled_prices(self) -> Iterator[pa.Table]:
+        for start, span, weights in settled_periods(self._inputs):
+            shares = np.where(np.isnan(self._lmp[span]), 0, weights[:, None])
+            shares = shares / np.where(shares.any(axis=0), shares.sum(axis=0), np.nan)
+            parts = self._lmp[span], self._energy[span, None], 0.0 if self._loss is None else self._loss[span]
+            means = (rounded((shares * np.nan_to_num(part)).sum(axis=0, keepdims=True)) for part in parts)
+            yield self._price_table("settled_prices", np.array([start]), *means)
 
     def _dispatch(self) -> Iterator[pa.Table]:
         for span in self._spans(len(self._units)):

@@ -54,6 +54,21 @@ RESULTS |= {
     ),
     "rents": timed("market", "congestion loss"),
 }
+# These have rows only where the inputs bring their rule into play.
+RESULTS |= {
+    "reserve_awards": timed("unit product", "mw"),
+    # Each zone's largest risk, and those that have a price. shared_mw is cover from other zones.
+    "covered_risks": timed("zone product risk", "mw shared_mw shortfall_mw shadow_price"),
+    "shared_reserve": timed("from_zone to_zone product", "sent_mw received_mw"),
+    "demand_awards": timed("bid bus", "bid_mw mw"),
+    # Means over each period of market.settled_minutes, weighted by price_weights.
+    "settled_prices": REAL_TIME["prices"],
+}
+
+
+def of_rules(*tables: str) -> dict[str, pa.Schema]:
+    return {table: RESULTS[table] for table in tables}
+
 
 VIOLATION_KINDS = {
     "shortage": "Load that could not be served",

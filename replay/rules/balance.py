@@ -19,14 +19,16 @@ class _Prices(NamedTuple):
     loss: Floats | None
 
 
-def _equations(m: Any, links: int, shifters: int) -> None:
+def _equations(m: Any, links: int, shifters: int, injections: int, watched: int) -> None:
     """Links and phase shifters only move power about."""
     m.demand_mw = m.inputs()
     m.shortage, m.surplus, m.losses = m.amounts(), m.amounts(), m.variables(bounds=(0, 0))
     m.link, m.shift = m.variables(range(links)), m.variables(range(shifters))
+    m.injection, m.watched_flow = m.variables(range(injections)), m.variables(range(watched))
 
     def balanced(t: int) -> Any:
         supply = m.total(m.output[t, g] for g in m.units) + m.shortage[t] - m.surplus[t]
+        supply += m.total(m.injection[t, k] for k in range(injections))
         return supply == m.demand_mw[t] + m.losses[t]
 
     m.balance = m.rows(rule=balanced)
@@ -43,12 +45,19 @@ class Balance(Rule[None]):
         self._controls += [
             ("phase_shifter", grid.branches.names[branch]) for branch in grid.branches.shifters
         ]
-        return partial(_equations, links=len(grid.links.names), shifters=len(grid.branches.shifters))
+        return partial(
+            _equations,
+            links=len(grid.links.names),
+            shifters=len(grid.branches.shifters),
+            injections=len(self.window.injection_bus),
+            watched=len(self.window.watched_branches),
+        )
 
     def prepare(self) -> None:
         program = self.program
         program.cost["shortage"] = program.cost["surplus"] = self.inputs.market.price_cap
         program.lower["shift"], program.upper["shift"] = self.inputs.network.grid.branches.shift_range_deg.T
+        self._bus = np.r_[self.inputs.fleet.bus, self.window.injection_bus]
         self.flows: list[PowerFlow] = []
         self._rows: list[dict[str, FlowRows]] = [{} for _ in range(self.window.periods)]
 
@@ -64,7 +73,7 @@ class Balance(Rule[None]):
             more = 0 if supply_mw is None else supply_mw + interchange_mw - load_mw
             fixed = interchange - load - more * reference - NUDGE_MW / priced.sum() * priced
             program.input["demand_mw"][t] = -fixed.sum()
-            self.flows.append(flow := PowerFlow(program, t, inputs.fleet.bus, topology, fixed, reference))
+            self.flows.append(flow := PowerFlow(program, t, self._bus, topology, fixed, reference))
             self._totals.append((load_mw, interchange_mw))
             if not before or before[t].topology.key != topology.key:
                 for rows in self._rows[t].values():
@@ -108,7 +117,7 @@ class Balance(Rule[None]):
 
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
         value = self.program.value
-        outcome.load_mw, outcome.interchange_mw = self._totals[t]
+        outcome.load_mw, outcome.interchange_mw = outcome.load_mw + self._totals[t][0], self._totals[t][1]
         outcome.losses_mw = float(value["losses"][t, 0])
         for kind in ("shortage", "surplus"):
             outcome.violate(kind, ["market"], value[kind][t])

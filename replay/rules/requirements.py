@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from replay.inputs.capability import PRODUCTS
-from replay.inputs.requirements import MARKET, SERVED_BY, DemandCurves, read_requirements
+from replay.inputs.products import MARKET, read_products
+from replay.inputs.requirements import DemandCurves, read_requirements
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import NUDGE_MW, Equations, members
 from replay.rules.base.soft import Soft, SoftRule, floor_of
-from replay.rules.reserves import reserve
-
-_PRICED_PRODUCTS = {"reg": "reg", "spin": "spin", "sup": "online_sup"}
+from replay.rules.reserves import cleared_mw, in_zone, reserve
 
 
 def _equations(m: Any, served_by: list[tuple[str, ...]], units: list[list[int]], steps: int) -> None:
@@ -37,26 +35,18 @@ class Requirements(SoftRule[DemandCurves]):
         return bool(self.data.names)
 
     def equations(self) -> Equations:
-        names, zones = self.data.names, self.inputs.fleet.table["reserve_zone"]
-        self._in_zone = np.array(
-            [(zones == zone).to_numpy(bool) | (zone == MARKET) for zone, _ in names], dtype=float
-        )
-        self._served = np.array([np.isin(PRODUCTS, SERVED_BY[need]) for _, need in names], dtype=float)
-        self._priced = [
-            (zone, product) for zone in sorted({MARKET, *zones.dropna()}) for product in _PRICED_PRODUCTS
-        ]
-        self._earned = np.array(
-            [
-                [at in (MARKET, zone) and _PRICED_PRODUCTS[product] in SERVED_BY[need] for at, need in names]
-                for zone, product in self._priced
-            ],
-            dtype=float,
+        names, serving = self.data.names, self.inputs.read(read_products).served_by
+        self._in_zone, self._served_by = (
+            [in_zone(self.inputs, zone) for zone, _ in names],
+            [serving[need] for _, need in names],
         )
         # A requirement is nudged by more than those inside it, so that it too has the price of one more MW.
-        self._nudge_mw = NUDGE_MW * np.array(
-            [(list(SERVED_BY).index(need) + 1 + 5 * (zone == MARKET)) / 4 for zone, need in names]
-        )
-        served_by, units = [SERVED_BY[need] for _, need in names], list(map(members, self._in_zone))
+        widths = [
+            min(len(products), 3) + 5 * (zone == MARKET)
+            for (zone, _), products in zip(names, self._served_by, strict=True)
+        ]
+        self._nudge_mw = NUDGE_MW * np.array(widths) / 4
+        served_by, units = self._served_by, list(map(members, self._in_zone))
         return partial(_equations, served_by=served_by, units=units, steps=self.data.step_mw.shape[2])
 
     def soft(self) -> list[Soft]:
@@ -78,14 +68,10 @@ class Requirements(SoftRule[DemandCurves]):
             outcome.violate("reserve_shortage", names, short.reshape(len(names), -1).sum(axis=1))
 
     def report_prices(self, t: int, outcome: Outcome) -> None:
-        """(P4) A product earns the shadow price of every requirement that it serves."""
-        needs, shadow = self.data, self.program.marginal_cost("required_mw")[t]
-        cleared = ((self._in_zone @ outcome.reserve_mw.T) * self._served).sum(axis=1)
-        balances = zip(
-            needs.names, needs.required_mw[self.window.span.start + t], cleared, shadow, strict=True
+        required, shadow = (
+            self.data.required_mw[self.window.span.start + t],
+            self.program.marginal_cost("required_mw")[t],
         )
-        outcome.rows["reserve_balances"] += [(*name, *numbers) for name, *numbers in balances]
-        outcome.rows["reserve_prices"] += [
-            (*name, price) for name, price in zip(self._priced, self._earned @ shadow, strict=True)
-        ]
-        outcome.reserve_price += (self._served.T * shadow) @ self._in_zone
+        for at, (zone, need) in enumerate(self.data.names):
+            cleared = cleared_mw(outcome, self._in_zone[at], self._served_by[at])
+            outcome.add_requirement(zone, need, required[at], cleared, shadow[at])

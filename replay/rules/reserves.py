@@ -7,22 +7,44 @@ import numpy as np
 
 from replay.arrays import Flags
 from replay.inputs.capability import PRODUCTS
+from replay.inputs.day import DayInputs
+from replay.inputs.products import MARKET
 from replay.inputs.requirements import read_requirements
+from replay.inputs.risks import read_risks
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Equations, Rule, members
 from replay.solver.ties import SAME_PRICE, Sharing, Tied
 
 ONLINE, SPINNING, CONTINGENCY = PRODUCTS[:3], PRODUCTS[1:3], PRODUCTS[1:]
-_LEAST_PRICE = 1e-6  # keeps reserve offered at $0 from clearing beyond the need
+LEAST_PRICE = 1e-6  # keeps reserve offered at $0 from clearing beyond the need
 
 
 def reserve(m: Any, t: int, unit: int, products: tuple[str, ...]) -> Any:
     """The sum of what a unit clears of those products that it offers."""
-    return sum(m.component(product)[t, unit] for product in products if unit in m.offering[product])
+    whole = sum(m.component(product)[t, unit] for product in products if unit in m.offering.get(product, ()))
+    return whole + sum(
+        m.reserve_block[t, k] for product in products for k in m.blocks_of.get((unit, product), ())
+    )
+
+
+def in_zone(inputs: DayInputs, zone: str) -> Flags:
+    return inputs.fleet.having("reserve_zone", zone) | (zone == MARKET)
+
+
+def cleared_mw(outcome: Outcome, units: Flags, products: tuple[str, ...]) -> float:
+    """What some units hold of some products."""
+    whole = sum(
+        outcome.reserve_mw[row] @ units for row, product in enumerate(PRODUCTS) if product in products
+    )
+    blocks = sum(
+        mw for (unit, product), mw in outcome.block_reserve_mw.items() if units[unit] and product in products
+    )
+    return float(whole + blocks)
 
 
 def _equations(m: Any, offering: dict[str, list[int]], online: list[int], several: list[int]) -> None:
     m.offering, m.online = {product: set(units) for product, units in offering.items()}, online
+    m.blocks_of = {}  # by unit and product, for the products that are offered in blocks
     for product, units in offering.items():
         m.add_component(product, m.amounts(units))
     m.ceiling_mw = m.inputs(online)
@@ -37,7 +59,8 @@ def _equations(m: Any, offering: dict[str, list[int]], online: list[int], severa
 
 class ReserveOffers(Rule[None]):
     def equations(self) -> Equations:
-        self.needed, most = bool(self.inputs.read(read_requirements).names), self.inputs.capability.reserve_mw
+        inputs, most = self.inputs, self.inputs.capability.reserve_mw
+        self.needed = bool(inputs.read(read_requirements).names or len(inputs.read(read_risks).risks))
         self._offers = {product: (most[product] > 0).any(axis=0) & self.needed for product in PRODUCTS}
         self.units = {product: np.flatnonzero(offers) for product, offers in self._offers.items()}
         self._online = np.flatnonzero(self.offer(ONLINE))
@@ -66,7 +89,7 @@ class ReserveOffers(Rule[None]):
         for product, units in self.units.items():
             price = can.reserve_price[product][epochs][:, units]
             program.upper[product] = self.most_mw[product][:, units]
-            program.cost[product] = np.where(price == 0, _LEAST_PRICE, price) + self._own_cost[product]
+            program.cost[product] = np.where(price == 0, LEAST_PRICE, price) + self._own_cost[product]
         program.input["contingency_mw"] = can.contingency_mw[epochs][:, self._several]
 
     def follow_reach(self) -> None:

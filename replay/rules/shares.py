@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from replay.inputs.capability import PRODUCTS
-from replay.inputs.requirements import MARKET, read_requirements
+from replay.inputs.products import MARKET
+from replay.inputs.requirements import read_requirements
 from replay.rules.base.rule import Equations, members
 from replay.rules.base.soft import Soft, SoftRule, floor_of, soft_floor
 from replay.rules.reserves import ReserveOffers, reserve

@@ -15,6 +15,7 @@ _OPTIONS = {
     "simplex_scale_strategy": 0,  # all is in MW, and tiny shift factors would spoil a scaling
     "simplex_dual_edge_weight_strategy": 1,  # exact weights cost a solve for each row, whenever one is added
 }
+_NO_BETTER = (highspy.HighsModelStatus.kObjectiveBound, highspy.HighsModelStatus.kInfeasible)
 
 
 def load_highs(
@@ -40,6 +41,8 @@ class HighsSolver:
         self._cost: Floats = model.cost
         self._lower, self._upper = model.lower, model.upper
         self._row_lower, self._row_upper = model.row_lower, model.row_upper
+        self._basis: object = None  # the one that HiGHS holds, if it was handed out
+        self._cutoff = np.inf
         self._ids: Ints = np.zeros(0, dtype=int)
         self._factors: Floats = model.matrix.data[model.factor_places]
         self.highs = load_highs(
@@ -53,9 +56,24 @@ class HighsSolver:
                     f"solver.options: HiGHS does not take {name} = {value!r}. See its list of options."
                 )
 
-    def solve(self) -> Solution:
+    def basis(self) -> object:
+        self._basis = self.highs.getBasis()
+        return self._basis
+
+    def go_back_to(self, basis: object) -> None:
+        if basis is not None and basis is not self._basis:
+            self.highs.setBasis(basis)
+        self._basis = basis
+
+    def solve(self, basis: object = None, cutoff: float = np.inf) -> Solution:
         self.update()
+        self.go_back_to(basis)
+        if cutoff != self._cutoff:
+            self.highs.setOptionValue("objective_bound", cutoff)
+        self._basis, self._cutoff = None, cutoff
         self.highs.run()
+        if not is_optimal(self.highs) and cutoff < np.inf and self.highs.getModelStatus() in _NO_BETTER:
+            raise NoSolution("no better")
         if not is_optimal(self.highs):  # a basis can be at fault, where the problem is not
             self.highs.clearSolver()
             self.highs.run()

@@ -106,7 +106,12 @@ class Solution:
 
 
 class Solver(Protocol):
-    def solve(self) -> Solution: ...
+    def solve(self, basis: object = None, cutoff: float = np.inf) -> Solution:
+        """It may start from `basis`, and may give up once the cost is sure to pass `cutoff`."""
+
+    def basis(self) -> object: ...
+
+    def go_back_to(self, basis: object) -> None: ...
 
 
 class Program:
@@ -149,7 +154,13 @@ class Program:
         return np.concatenate([lower, self.added.lower]), np.concatenate([upper, self.added.upper])
 
     def solve(self) -> None:
-        solution, columns, rows = self.solver.solve(), len(self.value.flat), len(self.dual.flat)
+        self.take(self.solver.solve())
+
+    def cost_of(self, solution: Solution) -> float:
+        return float(np.r_[self.cost.flat, self.added.slack_cost.ravel()] @ solution.values)
+
+    def take(self, solution: Solution) -> None:
+        columns, rows = len(self.value.flat), len(self.dual.flat)
         self.solves += 1
         self.value.flat = solution.values[:columns]
         self.added_slack = solution.values[columns:].reshape(-1, 2)

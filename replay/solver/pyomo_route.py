@@ -67,7 +67,13 @@ class PyomoSolver:
                     f"solver.name: Pyomo finds no solver '{name}'. Install it, or leave the key out."
                 )
 
-    def solve(self) -> Solution:
+    def basis(self) -> object:
+        return None
+
+    def go_back_to(self, basis: object) -> None:
+        """Each solve starts afresh."""
+
+    def solve(self, basis: object = None, cutoff: float = np.inf) -> Solution:
         model, m = self._program.model, filled(self._program)
         self._program.added.edits.clear()
         m.del_component("dual")

@@ -57,10 +57,12 @@ def _unknown_names(store: Store) -> Iterator[str]:
             target, target_column = column.refers_to.split(".")
             if target in ("buses", *REQUIRED) and not store.has(target):
                 continue  # a copper plate needs no buses, and a missing table has its own message
-            known = store.distinct(target, target_column)
+            known = [name for each in target_column.split("|") for name in store.distinct(target, each)]
+            known += column.choices
             if unknown := sorted(set(store.distinct(name, column.name)) - set(known)):
                 where = store.origin(name, **{column.name: unknown[0]})
-                yield _unknown(where, column.name, unknown, target, known)
+                usual = f" These need no row there: {', '.join(column.choices)}." if column.choices else ""
+                yield _unknown(where, column.name, unknown, target, known) + usual
 
 
 def _unknown_outages(store: Store) -> Iterator[str]:

@@ -127,7 +127,9 @@ def _texts(column: Column, values: pd.Series[Any], rows: _Rows) -> pa.Array:
         np.array([text in _NO_VALUE for text in texts], dtype=bool)[codes],
         lambda at: f"{column.name} is {texts[codes[at]]}, a spreadsheet's fault and no name. Correct it.",
     )
-    if column.choices:
+    if column.choices and column.refers_to:  # other words are names, and are checked against their table
+        texts = [column_name(text) if column_name(text) in column.choices else text for text in texts]
+    elif column.choices:
         written, texts = texts, [column_name(text) or text for text in texts]
         rows.refuse(
             np.array([bool(text) and text not in column.choices for text in texts], dtype=bool)[codes],

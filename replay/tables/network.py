@@ -1,13 +1,17 @@
 """Tables that describe the network."""
 
-from replay.tables.schema import TIME, Column, Table, choice, name, number, text
+from replay.tables.schema import TIME, Column, Table, choice, flag, name, number, text
 
 BUS = "buses.bus"
 BRANCH = "branches.branch"
 _PENALTIES = (number("step1_pct", least=100), number("step1_price", least=0), number("step2_price", least=0))
 
 TABLES = (
-    Table("buses", ("bus",), (name("bus"), text("area"), number("base_kv", least=0), number("load_mw", 0))),
+    Table(
+        "buses",
+        ("bus",),
+        (name("bus"), text("area"), number("base_kv", least=0), number("load_mw", 0), flag("priced", True)),
+    ),
     Table(
         "branches",
         ("branch",),

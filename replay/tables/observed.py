@@ -1,7 +1,7 @@
 """Tables of what really happened. A dispatch reads only `actual_output`, and only when told to."""
 
 from replay.tables.real_time import UNIT
-from replay.tables.schema import REQUIRED_TIME, Table, choice, name, number, text
+from replay.tables.schema import REQUIRED_TIME, Column, Table, name, number, text
 
 _PRICES = (REQUIRED_TIME, name("node"), number("lmp", required=True), number("congestion"), number("loss"))
 _OUTPUT = (REQUIRED_TIME, name("unit", UNIT), number("mw", required=True))
@@ -15,7 +15,9 @@ TABLES = (
         (
             REQUIRED_TIME,
             text("zone", "market"),
-            choice("product", "reg", "spin", "sup", required=True),
+            Column(
+                "product", "text", True, choices=("reg", "spin", "sup"), refers_to="reserve_products.product"
+            ),
             number("price", required=True),
         ),
     ),

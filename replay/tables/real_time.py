@@ -6,6 +6,13 @@ from replay.tables.schema import TIME, Column, Table, choice, flag, name, number
 UNIT = "units.unit"
 UNIT_KINDS = ("generator", "intermittent", "external", "storage", "demand_response_1", "demand_response_2")
 
+REQUIREMENT = Column(
+    "product",
+    "text",
+    True,
+    choices=("reg", "reg_spin", "operating"),
+    refers_to="reserve_products.requirement|product",
+)
 OFFER_COLUMNS = (
     TIME,
     name("unit", UNIT),
@@ -32,6 +39,13 @@ OFFER_COLUMNS = (
     number("no_load_cost"),
 )
 BLOCK_COLUMNS = (TIME, name("unit", UNIT), number("mw", required=True), number("price", required=True))
+_REAL_TIME = (
+    number("capacity_mw"),
+    number("initial_mw"),
+    number("ramp_up_mw_per_min", least=0),
+    number("ramp_down_mw_per_min", least=0),
+    number("move_price", least=0),
+)
 _PLACE = (name("bus", BUS, required=False), name("area", required=False))
 # Only the day-ahead market and settlement read these. A name without a prefix is that of a hot start.
 _COMMITMENT = (
@@ -84,7 +98,7 @@ TABLES = (
             number("storage_efficiency", 1, least=0.01, most=1),
         ),
     ),
-    Table("offers", ("time", "unit"), OFFER_COLUMNS),
+    Table("offers", ("time", "unit"), (*OFFER_COLUMNS, *_REAL_TIME)),
     Table("offer_blocks", ("time", "unit", "mw"), BLOCK_COLUMNS),
     Table(
         "loads",
@@ -103,7 +117,7 @@ TABLES = (
         ("time", "product", "zone", "price"),
         (
             TIME,
-            choice("product", "reg", "reg_spin", "operating", required=True),
+            REQUIREMENT,
             number("mw", required=True, least=0),
             name("zone", "units.reserve_zone", required=False),
             number("price", least=0),

@@ -17,7 +17,8 @@ class Column:
     choices: tuple[str, ...] = ()
     least: float | None = None
     most: float | None = None
-    refers_to: str | None = None  # "table.column", which must hold every value of this one
+    # "table.column", or "table.column|column", which must hold every value that is not among the choices
+    refers_to: str | None = None
 
 
 @dataclass(frozen=True)

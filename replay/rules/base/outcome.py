@@ -22,6 +22,7 @@ class Outcome:
 
     output_mw: Floats = field(default_factory=_empty)
     reserve_mw: Floats = field(default_factory=_empty)  # products x units
+    block_reserve_mw: dict[tuple[int, str], float] = field(default_factory=dict)  # by unit and product
     stored_mwh: Floats = field(default_factory=_empty)  # by store, at the interval's end
     load_mw: float = 0
     interchange_mw: float = 0
@@ -32,6 +33,8 @@ class Outcome:
     loss: Floats | None = None
     energy: float = 0
     reserve_price: Floats = field(default_factory=_empty)  # products x units
+    # By zone and requirement: the MW required, the MW cleared and the shadow price.
+    requirements: dict[tuple[str, str], tuple[float, float, float]] = field(default_factory=dict)
     # By result table, without the time.
     rows: dict[str, list[tuple[Any, ...]]] = field(default_factory=lambda: defaultdict(list))
     notes: list[str] = field(default_factory=list)
@@ -40,6 +43,13 @@ class Outcome:
     def violations(self) -> list[tuple[str, str, float]]:
         """Each one's kind, name and MW."""
         return self.rows["violations"]
+
+    def add_requirement(
+        self, zone: str, need: str, required_mw: float, cleared_mw: float, price: float
+    ) -> None:
+        """Where a requirement is both stated and set by risks, the larger holds, and the prices add up."""
+        before_mw, _, before = self.requirements.get((zone, need), (0.0, 0.0, 0.0))
+        self.requirements[zone, need] = max(required_mw, before_mw), cleared_mw, price + before
 
     def violate(self, kind: str, names: Sequence[str], mw: Floats, least: float = NOTHING_MW) -> None:
         found = (np.abs(mw) > least).nonzero()[0].tolist()

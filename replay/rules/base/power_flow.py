@@ -76,7 +76,7 @@ class PowerFlow:
         self,
         program: Program,
         period: int,
-        unit_bus: Ints,
+        unit_bus: Ints,  # of each unit, and then of each other injection
         topology: Topology,
         fixed_mw: Floats,
         reference: Floats,
@@ -102,7 +102,8 @@ class PowerFlow:
 
     def _solved(self) -> State:
         value, t, links = self.program.value, self.period, self._grid.links
-        injections = self._fixed_mw + np.bincount(self._unit_bus, value["output"][t], len(self._fixed_mw))
+        dispatched = np.concatenate([value["output"][t], value["injection"][t]])
+        injections = self._fixed_mw + np.bincount(self._unit_bus, dispatched, len(self._fixed_mw))
         if links.names:
             np.add.at(injections, links.to_bus, value["link"][t])
             np.subtract.at(injections, links.from_bus, value["link"][t])
@@ -129,7 +130,7 @@ class PowerFlow:
 
     def rows(self, sums: Sums, own_losses: float) -> tuple[list[Ints], list[Floats]]:
         """Each sum's columns and factors. The last three are those of `reference_factors`."""
-        names = ("output", "link", "shift", "shortage", "surplus", "losses")
+        names = ("output", "injection", "link", "shift", "shortage", "surplus", "losses")
         columns = np.concatenate([self.program.column[name][self.period] for name in names])
         links, branches, shifters = self._grid.links, self._grid.branches, self._grid.branches.shifters
         kept_columns, kept_factors = [], []
@@ -186,8 +187,13 @@ class FlowRows:
         """Carry the rows into another interval of the same topology."""
         self.flow, self._reference_is_current = flow, not len(self)
 
-    def add(self, sums: Sums) -> None:
-        self.ids = np.concatenate([self.ids, self._added.add(*self.flow.rows(sums, self.own_losses))])
+    def add(self, sums: Sums, less: Ints | None = None) -> None:
+        """`less` has a column for each sum, which is taken from it."""
+        columns, factors = self.flow.rows(sums, self.own_losses)
+        if less is not None:
+            columns = [np.r_[own, others] for own, others in zip(less, columns, strict=True)]
+            factors = [np.r_[-1, others] for others in factors]
+        self.ids = np.concatenate([self.ids, self._added.add(columns, factors)])
         self.sums = self.sums + sums if len(self.sums) else sums
 
     def keep(self, rows: Ints) -> None:

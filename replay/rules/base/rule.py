@@ -1,17 +1,18 @@
 """A rule, and the window of intervals that the rules clear together."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from replay.arrays import Flags, Floats, Ints
+from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.day import DayInputs
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.reach import Reach, Status
+from replay.solver.choices import Choice
 from replay.solver.program import Program
 from replay.solver.ties import Sharing
 from replay.store import Store
@@ -39,6 +40,7 @@ class Window:
     epochs: Ints  # of the offers, by period
     start: Start
     supply_mw: float | None  # in an ex-post run: what the units gave, which loads are scaled to
+    live: Flags  # periods x buses: those that are priced
     connected: Flags
     status: Status
     on: Flags
@@ -49,6 +51,14 @@ class Window:
     def __init__(self, inputs: DayInputs, periods: int) -> None:
         self.inputs, self.periods, self.names = inputs, periods, inputs.fleet.names
         self.rules: list[Rule[Any]] = []
+        # What rules ask of the network when they are made: the members of its `injection` and `watched_flow`.
+        self.injection_bus: Ints = np.zeros(0, dtype=int)
+        self.watched_branches: dict[int, int] = {}
+
+    def inject_at(self, buses: Ints) -> slice:
+        """New members of `injection`, which puts MW into these buses. The asker sets bounds and costs."""
+        self.injection_bus = np.r_[self.injection_bus, buses]
+        return slice(len(self.injection_bus) - len(buses), len(self.injection_bus))
 
     def rule(self, kind: type[_Rule]) -> _Rule:
         return next(rule for rule in self.rules if isinstance(rule, kind))
@@ -56,8 +66,9 @@ class Window:
     def begin(self, first: int, start: Start, supply_mw: float | None = None) -> None:
         """Fill the program for the window that begins at interval `first`."""
         inputs, can, stop = self.inputs, self.inputs.capability, first + self.periods
-        self.span, self.start, self.supply_mw = slice(first, stop), start, supply_mw
-        self.connected = np.array([inputs.topology(t).priced[inputs.fleet.bus] for t in range(first, stop)])
+        self.span, self.supply_mw = slice(first, stop), supply_mw
+        self.live = np.array([inputs.topology(t).priced for t in range(first, stop)])
+        self.connected = self.live[:, inputs.fleet.bus]
         epochs = inputs.offers.epoch.take(np.arange(first - 1, stop + 1), mode="clip")
         on = can.on[epochs]
         if first == 0:
@@ -67,6 +78,12 @@ class Window:
         on[1:-1] &= self.connected
         if supply_mw is not None:
             on[0] = on[-1] = on[1]
+        elif (stated := inputs.offers.columns.get("initial_mw")) is not None:
+            # Where an offer says what its unit starts from, the unit neither starts up nor shuts down.
+            on[0] = np.where(np.isnan(stated[epochs[1]]), on[0], on[1])
+            on[-1] |= ~np.isnan(stated[epochs[-2]])
+            start = replace(start, output_mw=known(stated[epochs[1]], start.output_mw))
+        self.start = start
         self.status, self.epochs, self.on = Status(epochs, on, start.output_mw), epochs[1:-1], on[1:-1]
         for rule in self.rules:
             rule.begin()
@@ -114,6 +131,10 @@ class Rule(Generic[_Data]):
 
     def follow_reach(self) -> None:
         """Set what depends on that."""
+
+    def choices(self) -> list[Choice]:
+        """Its discrete choices in this window. Each solve settles them, and prices hold with them fixed."""
+        return []
 
     def refine(self) -> bool:
         """After a solve: mend an approximation. Like the next checks, tell whether the program changed."""

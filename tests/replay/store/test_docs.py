@@ -19,7 +19,8 @@ def page(name):
 
 
 def sections():
-    return dict(re.findall(r"^### (\w+)\n(.*?)(?=^##|\Z)", page("tables.md"), re.DOTALL | re.MULTILINE))
+    pages = page("tables.md") + page("rule-tables.md")
+    return dict(re.findall(r"^### (\w+)\n(.*?)(?=^##|\Z)", pages, re.DOTALL | re.MULTILINE))
 
 
 def default_of(column):

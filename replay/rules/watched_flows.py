@@ -1,0 +1,24 @@
+"""With shift factors, a branch's flow is a variable only where another rule needs it."""
+
+import numpy as np
+from scipy import sparse
+
+from replay.rules.balance import Balance
+from replay.rules.base.power_flow import Sums
+from replay.rules.base.rule import Rule
+
+
+class WatchedFlows(Rule[None]):
+    def begin(self) -> None:
+        if not (branches := list(self.window.watched_branches)):
+            return
+        grid, balance, count = self.inputs.network.grid, self.window.rule(Balance), len(branches)
+        for t in range(self.window.periods):
+            rows = balance.rows_over(t, "watched")
+            if not len(rows):
+                ones = np.ones(count), (np.arange(count), branches)
+                picked = sparse.csr_array(ones, (count, len(grid.branches.names)))
+                rows.add(
+                    Sums.of_flows(picked, len(grid.buses.names)), less=self.program.column["watched_flow"][t]
+                )
+            rows.bound(0, 0)
