@@ -1,24 +1,28 @@
 """Fetch MISO's reports for a range of market days into a folder."""
 
-import os
 import time
-import zipfile
+from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import httpx
 import pandas as pd
 
+from connectors.miso.exchange import Absent, Access, Exchange
+from connectors.miso.exchange_reports import REPLACEMENTS, save
+from connectors.miso.transfer import MAX_WAIT_SECONDS, Failure, Pacer, fetch
+from connectors.miso.wholeness import fault_in, is_a_page
 from replay import __version__
 from replay.config.backtest import MAX_DAYS
 from replay.errors import InputError, suggestion
 
 BASE_URL = "https://docs.misoenergy.org/marketreports"
 MAX_FILE_BYTES = 2 * 1024**3
-MAX_WAIT_SECONDS = 300
 MAX_FAILURES_IN_A_ROW = 3
 DOWNLOADED, PRESENT, NOT_PUBLISHED, FAILED = "downloaded", "present", "not published yet", "failed"
 _EST = ZoneInfo("EST")
@@ -63,14 +67,7 @@ class _Wanted:
     dated: date
     archive: str | None  # the monthly zip that replaces it once it is old
     whole_after: date | None  # a yearly file grows: a copy taken before this day is fetched again
-
-
-class _Failure(Exception):
-    """One attempt failed."""
-
-    def __init__(self, cause: str, *, passing: bool = False, wait: float = 0) -> None:
-        super().__init__(cause)
-        self.passing, self.wait = passing, wait
+    api_day: date | None = None  # the market day to ask the API for, if it comes from there
 
 
 def download(
@@ -84,17 +81,31 @@ def download(
     retries: int = 4,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> pd.DataFrame:
-    """Fetch the files that `folder` lacks, and return each file's name, report, status and detail."""
+    """Fetch the files that `folder` lacks, and return each file's name, report, status and detail.
+
+    Prices and load come from the Data Exchange API if its key is in the environment.
+    """
     _check(start, end, base_url, pause_seconds, retries)
     days = [start + timedelta(days=offset) for offset in range((end - start).days + 1)]
     names = _report_names(reports)
-    wanted = {file.name: file for day in days for report in names for file in _files(report, day)}
+    access = Access.from_environment(mirrored=base_url != BASE_URL)
+    by_api = {name for name in names if name in REPLACEMENTS and REPLACEMENTS[name].product in access.keys}
+    wanted = {
+        file.name: file
+        for day in days
+        for report in names
+        for file in ([_from_api(report, day)] if report in by_api else _files(report, day))
+    }
     rows = []
     headers = {"User-Agent": f"market-replay/{__version__}"}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with httpx.Client(base_url=base_url, headers=headers, timeout=60, follow_redirects=True) as client:
-            fetcher = _Fetcher(client, folder, pause_seconds, retries)
+        with ExitStack() as stack:
+            client = httpx.Client(base_url=base_url, headers=headers, timeout=60, follow_redirects=True)
+            fetcher = _Fetcher(stack.enter_context(client), folder, Pacer(pause_seconds, retries, time.sleep))
+            if by_api:
+                fetcher.exchange = Exchange(access, headers, pause_seconds, retries, time.sleep)
+                stack.enter_context(fetcher.exchange.client)
             for done, file in enumerate(wanted.values(), 1):
                 status, detail = fetcher.get(file)
                 rows.append((file.name, file.report, status, detail))
@@ -149,107 +160,84 @@ def _files(report: str, day: date) -> list[_Wanted]:
     return files
 
 
-class _Fetcher:
-    """Asks for one file at a time, with a pause between requests."""
+def _from_api(report: str, day: date) -> _Wanted:
+    dated = day + timedelta(days=REPLACEMENTS[report].named_days_later)
+    return _Wanted(f"{dated:%Y%m%d}_{report}.csv", report, dated, None, None, day)
 
-    def __init__(self, client: httpx.Client, folder: Path, pause_seconds: float, retries: int) -> None:
-        self.client, self.folder, self.pause_seconds, self.retries = client, folder, pause_seconds, retries
+
+class _Fetcher:
+    """Asks for one file at a time, and leaves alone a server that keeps failing."""
+
+    def __init__(self, client: httpx.Client, folder: Path, pacer: Pacer) -> None:
+        self.client, self.folder, self.pacer = client, folder, pacer
+        self.exchange: Exchange | None = None
         self.today = datetime.now(_EST).date()
         self.asked: set[str] = set()
-        self.failures_in_a_row = 0
+        self.failures_in_a_row: Counter[Pacer] = Counter()
 
     def get(self, file: _Wanted) -> tuple[str, str]:
-        if self._is_present(file):
-            return PRESENT, ""
-        if file.archive and (self.folder / file.archive).exists():
-            return PRESENT, f"in {file.archive}"
+        as_published = _files(file.report, file.api_day) if file.api_day else []
+        for each in (file, *as_published):
+            if self._is_present(each):
+                return PRESENT, "" if each.name == file.name else f"in {each.name}"
+            if each.archive and (self.folder / each.archive).exists():
+                return PRESENT, f"in {each.archive}"
         if file.dated > self.today + timedelta(days=1):
             return NOT_PUBLISHED, "its date is in the future"
-        if self.failures_in_a_row >= MAX_FAILURES_IN_A_ROW:
+        if not (self.exchange and as_published):
+            return self._counted(self.pacer, partial(self._from_site, file))
+        if refusal := self.exchange.refused.get(REPLACEMENTS[file.report].product):
+            return FAILED, f"not tried: {refusal}"
+        status, detail = self._counted(self.exchange.pacer, partial(self._from_api, file, as_published[0]))
+        return status, self.exchange.without_keys(detail)
+
+    def _counted(self, server: Pacer, ask: Callable[[], tuple[str, str]]) -> tuple[str, str]:
+        if server.stopped:
+            return FAILED, f"not tried: {server.stopped}"
+        if self.failures_in_a_row[server] >= MAX_FAILURES_IN_A_ROW:
             return FAILED, f"not tried after {MAX_FAILURES_IN_A_ROW} failures in a row: run again later"
         try:
-            outcome = self._fetch_or_explain(file)
-        except _Failure as failure:
-            self.failures_in_a_row += 1
+            outcome = ask()
+        except Failure as failure:
+            self.failures_in_a_row[server] += 1
             return FAILED, str(failure)
-        self.failures_in_a_row = 0
+        self.failures_in_a_row[server] = 0
         return outcome
 
     def _is_present(self, file: _Wanted) -> bool:
         path = self.folder / file.name
-        if not path.is_file() or not path.stat().st_size:
+        if not path.is_file() or is_a_page(path) or fault_in(path, file.name, measured=True):
             return False
         taken = datetime.fromtimestamp(path.stat().st_mtime, _EST).date()
         return file.whole_after is None or taken >= min(file.whole_after, self.today)
 
-    def _fetch_or_explain(self, file: _Wanted) -> tuple[str, str]:
+    def _due(self, file: _Wanted) -> date:
+        return file.dated + timedelta(days=REPORTS[file.report].due_days)
+
+    def _from_api(self, file: _Wanted, as_published: _Wanted) -> tuple[str, str]:
+        assert self.exchange and file.api_day
+        try:
+            save(self.exchange, REPLACEMENTS[file.report], file.api_day, self.folder / file.name)
+        except Absent as absent:
+            if self.today <= self._due(file):
+                return NOT_PUBLISHED, f"expected by {self._due(file)}"
+            # The API does not look back as far as the reports' archives do.
+            status, detail = self._counted(self.pacer, partial(self._from_site, as_published))
+            return (
+                status,
+                f"{absent}, so the reports' site was asked for {as_published.name}: {detail or status}",
+            )
+        return DOWNLOADED, "from the Data Exchange API"
+
+    def _from_site(self, file: _Wanted) -> tuple[str, str]:
         if self._fetch(file.name):
             return DOWNLOADED, ""
-        due = file.dated + timedelta(days=REPORTS[file.report].due_days)
-        if self.today <= due:
+        if self.today <= (due := self._due(file)):
             return NOT_PUBLISHED, f"expected by {due}"
         if file.archive and file.archive not in self.asked and self._fetch(file.archive):
             return DOWNLOADED, f"in {file.archive}"
         return FAILED, f"the server has no such file, though it was due by {due}: look in MISO's archives"
 
     def _fetch(self, name: str) -> bool:
-        """Save one file, trying again after passing faults. False if the server has no such file."""
-        wait = self.pause_seconds if self.asked else 0
         self.asked.add(name)
-        attempt = 0
-        while True:
-            time.sleep(wait)
-            attempt += 1
-            try:
-                return self._attempt(name)
-            except _Failure as failure:
-                if not failure.passing or attempt > self.retries:
-                    raise
-                wait = min(max(self.pause_seconds * 2**attempt, failure.wait), MAX_WAIT_SECONDS)
-
-    def _attempt(self, name: str) -> bool:
-        # Hidden, so that one left by a killed process is never read as a report.
-        partial = self.folder / f".{name}.{os.getpid()}.part"
-        try:
-            with self.client.stream("GET", name) as response:
-                if response.status_code in (404, 410):
-                    return False
-                _check_status(response)
-                _save(response, partial)
-            _check_content(partial, name)
-            partial.replace(self.folder / name)
-        except httpx.RequestError as error:
-            raise _Failure(f"the transfer failed ({error or type(error).__name__})", passing=True) from None
-        finally:
-            partial.unlink(missing_ok=True)
-        return True
-
-
-def _check_status(response: httpx.Response) -> None:
-    status = response.status_code
-    if status in (401, 403):
-        raise _Failure(f"the server refuses access (HTTP {status}): get the file from MISO's site by hand")
-    if status != 200:
-        after = response.headers.get("Retry-After", "")
-        passing = status in (408, 429) or status >= 500
-        wait = int(after) if after.isdecimal() else 0
-        raise _Failure(f"the server answered HTTP {status}", passing=passing, wait=wait)
-
-
-def _save(response: httpx.Response, path: Path) -> None:
-    with path.open("wb") as file:
-        for chunk in response.iter_bytes():
-            file.write(chunk)
-            if file.tell() > MAX_FILE_BYTES:
-                raise _Failure(f"the file is larger than the limit of {MAX_FILE_BYTES:,} bytes")
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _check_content(path: Path, name: str) -> None:
-    with path.open("rb") as file:
-        head = file.read(512).lstrip().lower()
-    if head.startswith((b"<!doctype html", b"<html", b"<?xml")):
-        raise _Failure("the server sent a web page in place of the report")
-    if not head or (name.endswith((".zip", ".xlsx")) and not zipfile.is_zipfile(path)):
-        raise _Failure("the server sent an empty or damaged file", passing=True)
+        return fetch(self.client, self.pacer, self.folder / name, MAX_FILE_BYTES)

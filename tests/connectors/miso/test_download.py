@@ -10,6 +10,7 @@ import pytest
 from connectors.miso import download as module
 from replay.errors import InputError
 from tests import loopback
+from tests.connectors.miso import invented
 
 DAY = date(2024, 7, 3)
 PRICES = "20240703_rt_lmp_final.csv"
@@ -26,6 +27,7 @@ def zipped():
 def site(monkeypatch, tmp_path):
     """A loopback server. `answers[name]` lists its replies in turn; the last one repeats."""
     site = SimpleNamespace(answers={}, asked=[], waits=[], folder=tmp_path / "miso")
+    site.measured, site.retry_after = True, "30"
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -35,11 +37,15 @@ def site(monkeypatch, tmp_path):
             reply = replies.pop(0) if len(replies) > 1 else replies[0]
             status, body = (reply, b"") if isinstance(reply, int) else (200, reply)
             self.send_response(status)
-            self.send_header("Content-Length", "1000" if body == b"cut" else str(len(body)))
+            if site.measured:
+                self.send_header("Content-Length", "1000" if body == b"cut" else str(len(body)))
             if status == 429:
-                self.send_header("Retry-After", "30")
+                self.send_header("Retry-After", site.retry_after)
             self.end_headers()
             self.wfile.write(body)
+
+        def date_time_string(self, *_):
+            return "Mon, 01 Jul 2024 12:00:00 GMT"
 
         def log_message(self, *_):
             pass
@@ -87,6 +93,8 @@ def test_passing_faults_are_retried_with_growing_waits(site):
         (b"not a zip", 3, "damaged"),
         (403, 1, "refuses access"),
         (b"<!DOCTYPE html><p>Sign in", 1, "web page"),
+        (b"\xef\xbb\xbf\r\n<!-- a portal --><html>", 1, "web page"),
+        ("<html>".encode("utf-16"), 1, "web page"),
     ],
 )
 def test_a_failure_leaves_no_file_and_the_next_run_resumes(site, reply, requests, cause):
@@ -98,6 +106,46 @@ def test_a_failure_leaves_no_file_and_the_next_run_resumes(site, reply, requests
     assert [path.name for path in site.folder.iterdir()] == [PRICES]
     site.answers["20240703_rt_co.zip"] = [zipped()]
     assert list(site.download(reports=["rt_co", "rt_lmp_final"]).status) == ["downloaded", "present"]
+
+
+WHOLE = b"Node,Value,HE 1,HE 2\nA,LMP,21.5,22.5\nB,LMP,31.5,32.5\n"
+
+
+@pytest.mark.parametrize(("measured", "bytes_lost"), [(False, 3), (False, 16), (True, 8)])
+def test_a_text_that_is_cut_short_is_not_kept(site, measured, bytes_lost):
+    site.measured, site.answers[PRICES] = measured, [WHOLE[:-bytes_lost], WHOLE]
+    assert "cut short" in site.download(retries=0).detail[0]
+    assert list(site.folder.iterdir()) == []
+    assert list(site.download(retries=0).status) == ["downloaded"]
+    assert (site.folder / PRICES).read_bytes() == WHOLE
+
+
+def test_a_workbook_that_is_cut_short_is_not_kept(site):
+    whole = invented.as_xls(invented.rf_al())
+    site.answers["20240704_rf_al.xls"] = [whole[:100], whole[:2048], whole[:-700], whole]
+    assert list(site.download(reports=["rf_al"]).status) == ["downloaded"]
+    assert (site.folder / "20240704_rf_al.xls").read_bytes() == whole
+
+
+def test_a_web_page_that_was_once_kept_is_fetched_again(site):
+    site.folder.mkdir()
+    (site.folder / PRICES).write_bytes(b"\xef\xbb\xbf<html>")
+    site.answers[PRICES] = [WHOLE]
+    assert list(site.download().status) == ["downloaded"]
+
+
+@pytest.mark.parametrize("after", ["900", "Mon, 01 Jul 2024 12:15:00 GMT"])
+@pytest.mark.parametrize("retries", [0, 1])
+def test_the_wait_that_a_server_asks_for_is_kept_also_before_the_next_file(site, after, retries):
+    site.retry_after, site.answers[PRICES] = after, [429, WHOLE]
+    site.download(end=DAY + timedelta(days=1), retries=retries)
+    assert site.waits[:2] == [0, 900]
+
+
+def test_a_server_that_asks_for_hours_is_left_alone(site):
+    site.retry_after, site.answers[PRICES] = "86400", [429]
+    result = site.download(end=DAY + timedelta(days=1))
+    assert (site.asked, list(result.detail.str.contains("run again after"))) == ([PRICES], [True, True])
 
 
 def test_a_missing_file_is_a_failure_only_once_it_is_overdue(site):
