@@ -35,17 +35,17 @@ class Curves:
         return np.asarray(np.fmax.reduce(self.mw, axis=1))
 
     def repaired(self, market: str) -> tuple["Curves", list[Note]]:
-        """Make each curve rise in MW and never fall in price."""
+        """Make each curve never fall, in MW or in price. Two points at one MW are a vertical step."""
         half = np.isnan(self.mw) != np.isnan(self.price)
         mw = np.where(half, np.nan, self.mw)
         backward = np.zeros_like(half)
-        backward[:, 1:] = mw[:, 1:] <= np.fmax.accumulate(mw, axis=1)[:, :-1]
+        backward[:, 1:] = mw[:, 1:] < np.fmax.accumulate(mw, axis=1)[:, :-1]
         mw[backward] = np.nan
         offered = np.where(np.isnan(mw), np.nan, self.price)
         price = np.where(np.isnan(mw), np.nan, np.fmax.accumulate(offered, axis=1))
         rules = (
             ("half a curve point", "A point with only a price or only MW is left out.", half),
-            ("curve MW do not rise", "A point at or below the MW of an earlier one is left out.", backward),
+            ("curve MW do not rise", "A point below the MW of an earlier one is left out.", backward),
             ("curve price falls", "A price below an earlier one is raised to it.", price > offered),
         )
         notes = [
@@ -60,4 +60,7 @@ class Curves:
     ) -> pd.DataFrame:
         """The block table's rows for the `priced` rows of `offers`, which has a row for each curve."""
         rows, points = np.nonzero(~np.isnan(self.mw) & priced[:, None])
-        return offers[list(keys)].iloc[rows].assign(mw=self.mw[rows, points], price=self.price[rows, points])
+        mw, price = self.mw[rows, points], self.price[rows, points]
+        new = np.ones(len(rows), dtype=bool)  # a curve is often padded with its last point
+        new[1:] = (np.diff(rows) != 0) | (np.diff(mw) != 0) | (np.diff(price) != 0)
+        return offers[list(keys)].iloc[rows[new]].assign(mw=mw[new], price=price[new])

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 from traceback import extract_tb
 
@@ -16,13 +15,12 @@ from connectors.interface import Batch, Note, Part, Source
 from connectors.registry import BUILT_IN, find_connector
 from replay.config.settings import Config, SourceSettings
 from replay.digest import code_digest
-from replay.errors import InputError, ReplayError, suggestion
+from replay.errors import InputError, ReplayError, some, suggestion
 from replay.files import limits
 from replay.files.style import Remarks
 from replay.store import Store
 from replay.store.layout import key_of
-from replay.store.merging import merged
-from replay.store.parts import PartWriter
+from replay.store.parts import PartWriter, Summary
 from replay.store.shelf import Kept, Shelf, open_shelf
 from replay.tables import TABLES
 
@@ -44,6 +42,31 @@ class _Seen:
     state: tuple[int, int]  # its size and time of change, just before the digest was taken
 
 
+class _Warnings:
+    """The first warning on each topic, with the columns that its part lacks and others have."""
+
+    def __init__(self) -> None:
+        self._remarks = Remarks()
+        self._own_columns: dict[str, dict[str, list[str]]] = {}
+        self._all_columns: dict[str, set[str]] = {}
+
+    def add(self, summary: Summary) -> None:
+        for table, columns in summary.columns.items():
+            self._all_columns.setdefault(table, set()).update(columns)
+        for topic, message, _ in summary.warnings:
+            self._remarks.add(topic, message)
+            self._own_columns.setdefault(topic, summary.columns)
+
+    def listed(self) -> list[str]:
+        lines = []
+        for topic, message, count in self._remarks.listed():
+            for table, columns in self._own_columns[topic].items():
+                if lacking := sorted(self._all_columns[table] - set(columns)):
+                    message += f" Other files of {table} have {some(lacking)}, which this one lacks."
+            lines.append(message + (f" The same goes for {count - 1:,} more." if count > 1 else ""))
+        return lines
+
+
 def ingest(config: Config, run_folder: Path, stage: Callable[[str], None] = lambda text: None) -> Store:
     """Read and check the sources. If that fails, the run keeps the inputs that it had."""
     settings, run_folder = config.settings, run_folder.resolve()
@@ -56,13 +79,19 @@ def ingest(config: Config, run_folder: Path, stage: Callable[[str], None] = lamb
     with _naming_a_full_disk(folder), open_shelf(folder, run_folder, settings.backtest.zone, stage) as shelf:
         seen: dict[str, _Seen] = {}
         remarks: dict[str, Remarks] = {item.name: Remarks() for item in plan}
-        parts = [_keep(shelf, item, seen, remarks[item.name], stage) for item in plan]
+        parts, warnings = [], _Warnings()
+        for item in plan:
+            kept, summary = _keep(shelf, item, seen, stage)
+            parts.append(kept)
+            warnings.add(summary)
+            for note in summary.notes:
+                remarks[item.name].add(*note)
         parts = _without_fallbacks(plan, parts, remarks)
-        parts = _merged_by_source(shelf, plan, parts)
         stage("Checking the inputs")
         facts = {
             "hashes": {file: seen[file].digest for file in sorted(seen)},
             "notes": [(name, *note) for name, found in remarks.items() for note in found.listed()],
+            "warnings": warnings.listed(),
             "synthetic": synthetic or any(item.part.synthetic for item in plan),
         }
         return shelf.publish(parts, facts)
@@ -109,8 +138,8 @@ def _check_table(name: str, where: str) -> None:
 
 
 def _keep(
-    shelf: Shelf, item: _Planned, seen: dict[str, _Seen], remarks: Remarks, stage: Callable[[str], None]
-) -> Kept:
+    shelf: Shelf, item: _Planned, seen: dict[str, _Seen], stage: Callable[[str], None]
+) -> tuple[Kept, Summary]:
     part, source = item.part, item.source
     files = [str(file) for file in part.files]
     seen.update({file: _look_at(Path(file)) for file in files if file not in seen})
@@ -123,19 +152,19 @@ def _keep(
     if summary is None:
         stage(f"Reading {part.name}")
         summary = shelf.write(key, partial(_read, item, seen))
-    for note in summary.notes:
-        remarks.add(*note)
-    return Kept(key, files, {name: held.days for name, held in summary.tables.items()})
+    return Kept(key, files, {name: held.days for name, held in summary.tables.items()}), summary
 
 
 def _read(item: _Planned, seen: dict[str, _Seen], writer: PartWriter) -> None:
     for given in _given(item):
         if isinstance(given, Note):
-            writer.remarks.add(given.topic, given.message, int(given.count))
+            (writer.warnings if given.warns else writer.remarks).add(
+                given.topic, given.message, int(given.count)
+            )
         elif isinstance(given, Batch) and isinstance(given.frame, pd.DataFrame):
             _check_table(given.table, item.source.label)
             if given.table in item.source.tables:
-                writer.add(given.table, given.frame, str(given.file))
+                writer.add(given.table, given.frame, str(given.file), given.minutes)
         else:
             raise InputError(
                 f"{item.source.label}: the part {item.part.name} gave a {type(given).__name__}. "
@@ -184,15 +213,6 @@ def _without_fallbacks(plan: list[_Planned], parts: list[Kept], remarks: dict[st
                 remarks[item.name].add(f"{table} given elsewhere", f"Its own table {table} is not used.")
         chosen.append(replace(kept, days=days))
     return chosen
-
-
-def _merged_by_source(shelf: Shelf, plan: list[_Planned], parts: list[Kept]) -> list[Kept]:
-    """A market's reports overlap by nature. In a user's own tables a repeated row is a slip."""
-    result = []
-    for (_, kind), pairs in groupby(zip(plan, parts, strict=True), lambda pair: (pair[0].name, pair[0].kind)):
-        of_source = [kept for _, kept in pairs]
-        result += of_source if kind == "tables" else merged(shelf, of_source)
-    return result
 
 
 @contextmanager

@@ -38,12 +38,14 @@ class Batch:
     """Rows for one input table.
 
     Columns have the table's names, and optional ones may be left out. The frame's index is each row's
-    number in `file`, for messages. Times without a zone are on the market's clock.
+    number in `file`, for messages. Times without a zone are on the market's clock. `minutes` is how long
+    each row holds, if the file says so.
     """
 
     table: str
     frame: pd.DataFrame
     file: str
+    minutes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Note:
     topic: str  # a short fixed phrase: notes with one topic are added up
     message: str
     count: int = 1
+    warns: bool = False  # it may change prices, so every run prints it
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from connectors.miso.geography import CENTRAL, Geography, regions
 from connectors.miso.offers import hourly_rows
 from connectors.miso.sheets import Report, numbers, remarks
 from replay.files import Sheet
+from replay.files.repeats import once
 
 _KINDS = {"F": "demand", "P": "demand", "D": "virtual_demand", "I": "virtual_supply"}
 _STEPS = range(1, 10)
@@ -70,6 +71,9 @@ def batches(report: Report, geography: Geography) -> Iterator[Batch | Note]:
 
 def _read(report: Report) -> tuple[Sheet, pd.DataFrame, pd.Series]:
     sheet, rows = hourly_rows(report, "Bid ID")
+    # One ID may stand for several bids, so rows that share it are in no conflict.
+    sheet = once(sheet, rows, None)
+    rows = rows.loc[sheet.index]
     codes = sheet.text("Type of Bid", required=True).str.upper()
     if (unknown := ~codes.isin(_KINDS)).any():
         row = int(codes.index[unknown][0])

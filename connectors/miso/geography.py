@@ -1,7 +1,7 @@
 """Where things are: in the three public regions, or on the user's own network."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from connectors.miso.options import Options
 from connectors.miso.sheets import Report
 from replay.errors import InputError, some
 from replay.files import Sheet, read_sheet
+from replay.files.repeats import firsts
+from replay.files.style import Remarks
 from replay.tables import TABLES
 
 REGIONS = NORTH, CENTRAL, SOUTH = ("North", "Central", "South")
@@ -46,6 +48,7 @@ def regions(sheet: Sheet) -> pd.Series:
 class Geography:
     source: Source
     options: Options
+    _remarks: Remarks = field(default_factory=Remarks)
 
     @property
     def nodal(self) -> bool:
@@ -70,7 +73,8 @@ class Geography:
         moved = set()
         for report in reports:
             sheet = report.sheet(("Region", "Unit Code"))
-            pairs = pd.DataFrame({"unit": sheet.text("Unit Code", required=True), "region": regions(sheet)})
+            sheet = sheet.where(sheet.text("Unit Code") != "")  # such a row is named when its offers are read
+            pairs = pd.DataFrame({"unit": sheet.text("Unit Code"), "region": regions(sheet)})
             for unit, region in pairs.drop_duplicates().itertuples(index=False):
                 seen[unit] = seen.get(unit) or region
                 if region and region != seen[unit]:
@@ -102,17 +106,18 @@ class Geography:
         yield from (Note(*remark) for remark in sheet.remarks)
 
     def units_with_ramps(self) -> set[str]:
-        """Those whose rate the user's map gives."""
+        """Those whose rate the user's map gives, in lower case."""
         if not self.nodal:
             return set()
         sheet = self._unit_map
         given = [sheet.numbers(column).notna() for column in _RAMPS if sheet.has(column)]
-        return {unit for rows in given for unit in sheet.text("unit")[rows]}
+        return {unit.casefold() for rows in given for unit in sheet.text("unit")[rows]}
 
     def check_mapped(self, rows: pd.DataFrame, file: str) -> None:
         if not self.nodal:
             return
-        missing = rows["unit"][~rows["unit"].isin(self._unit_map.text("unit"))].drop_duplicates()
+        mapped = self._unit_map.text("unit").str.casefold()
+        missing = rows["unit"][~rows["unit"].str.casefold().isin(mapped)].drop_duplicates()
         if len(missing):
             raise InputError(
                 f"{file}, row {missing.index[0]}: {self._unit_map.file} gives no bus for {some(missing)}. "
@@ -134,6 +139,10 @@ class Geography:
         rows["mw"] *= rows["share"]
         grouped = rows.groupby(["time", "bus", "area", "kind"], dropna=False, as_index=False)
         yield Batch(table, grouped.agg(mw=("mw", "sum"), row=("row", "first")).set_index("row"), file)
+
+    def notes(self) -> list[Note]:
+        """On the file of places."""
+        return [Note(*remark) for remark in self._remarks.listed()] if self._places else []
 
     def region_buses(self) -> dict[str, str] | None:
         """Each region's bus, if each is one bus."""
@@ -160,8 +169,11 @@ class Geography:
             blank = pd.Series("", index=sheet.index)
             buses, areas = (sheet.text(key) if sheet.has(key) else blank for key in ("bus", "area"))
             shares = sheet.numbers("share").fillna(1) if sheet.has("share") else pd.Series(1.0, sheet.index)
+            given = pd.DataFrame({"name": names, "bus": buses, "area": areas, "share": shares})
+            kept = firsts(given, ["name", "bus", "area"], "name and place", sheet.file, self._remarks)
+            shares = shares[kept]
             totals = shares.groupby(names).transform("sum")
-            for row in sheet.index:
+            for row in shares.index:
                 if bool(buses[row]) == bool(areas[row]) or shares[row] <= 0:
                     raise sheet.error(row, "give either a bus or an area, and a share above 0 or none.")
                 place = (buses[row] or None, areas[row] or None, shares[row] / totals[row])

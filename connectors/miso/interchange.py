@@ -13,6 +13,7 @@ from connectors.miso.options import Options
 from connectors.miso.sheets import HOUR, HOURS_ENDING, Report, hour_ending, midnight, numbers, remarks, spread
 from replay.errors import InputError
 from replay.files import Sheet
+from replay.files.repeats import firsts
 
 _YEARLY = ("MKTDAY", "INTERFACE", *HOURS_ENDING)
 _NEXT_DAY = ("PJM", "SWPP", "TVA", "SOCO", "MHEB", "IESO", "AECI", "LGEE", "Total")
@@ -104,11 +105,9 @@ def checked(
 def _rows(report: Report) -> tuple[Sheet, pd.DataFrame]:
     sheet, rows = _yearly(report) if report.kind == "sr_hist_is" else _next_day(report)
     rows = rows[~rows["name"].isin(_TOTALS)].dropna()
-    if (again := rows.duplicated(["time", "name"])).any():
-        raise sheet.error(
-            int(rows.index[again][0]), "it repeats an earlier row's hours. Remove one of the two."
-        )
-    return sheet, rows
+    return sheet, rows[
+        firsts(rows, ["time", "name"], "neighbour and hour", sheet.file, sheet.conventions.remarks)
+    ]
 
 
 def _yearly(report: Report) -> tuple[Sheet, pd.DataFrame]:

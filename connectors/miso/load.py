@@ -12,6 +12,7 @@ from connectors.miso.sheets import Report, hour_ending, remarks
 from replay.errors import InputError
 from replay.files import Sheet
 from replay.files.header import squashed
+from replay.files.repeats import once
 
 _HEADER = ("Market Day", "HourEnding")
 _COLUMN = re.compile(r"(north|central|south|lrz\d+)(mtlf|actualload)(?:mwh?)?")
@@ -30,8 +31,7 @@ def read(report: Report) -> tuple[Sheet, pd.DataFrame]:
     """Rows of time, name, kind and mw. An hour that lacks a region has none, and so shows as a gap."""
     sheet = report.sheet(_HEADER)
     time = report.times(sheet, "Market Day") + hour_ending(sheet, "HourEnding")
-    if (again := time.duplicated()).any():
-        raise sheet.error(int(time.index[again][0]), "this hour has a row already. Remove one of the two.")
+    sheet = once(sheet, time.to_frame(), "hour")
     columns: dict[str, dict[str, pd.Series]] = {"actual": {}, "forecast": {}}
     for column in sheet.columns:
         if found := _COLUMN.fullmatch(squashed(column)):

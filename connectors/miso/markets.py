@@ -55,7 +55,7 @@ class RealTimeDay:
         rates = ramps.estimate(cleared, self.earlier_steps())
         if reserves:
             rates = np.maximum(rates, reserves.least_ramps(cleared.rows))
-        known = cleared.rows["unit"].isin(self.borders.geography.units_with_ramps())
+        known = cleared.rows["unit"].str.casefold().isin(self.borders.geography.units_with_ramps())
         return np.where(repaired.following | known, np.nan, rates)
 
     def _share_note(self, cleared: ClearedOffers, repaired: repairs.Repaired) -> Note:

@@ -9,11 +9,14 @@ import pandas as pd
 from connectors.curves import Curves, Flags, Numbers
 from connectors.interface import Note
 from connectors.miso.geography import regions
-from connectors.miso.sheets import INTERVALS, Report, numbers, optional, remarks
+from connectors.miso.sheets import HOUR, INTERVALS, Report, numbers, optional, remarks
+from connectors.tables.strays import refuse_totals_row, refuse_units_row
 from replay.files import Sheet
+from replay.files.repeats import once
 
 _REAL_TIME = "Mkthour Begin (EST)"
 _DAY_AHEAD = "Date/Time Beginning (EST)"
+_DAY_AHEAD_END = "Date/Time End (EST)"
 _HEADER = ("Region", "Unit Code", "Bid ID", _REAL_TIME, _DAY_AHEAD)
 _POINTS = range(1, 11)
 
@@ -42,6 +45,8 @@ def market_day(report: Report) -> date:
 def hourly_rows(report: Report, key: str) -> tuple[Sheet, pd.DataFrame]:
     """The sheet of such a report, and each row's time and, as `unit`, its `key`."""
     sheet = report.sheet(_HEADER)
+    refuse_units_row(sheet, [name for name in ("Economic Max", "MW") if sheet.has(name)])
+    refuse_totals_row(sheet)
     time = report.times(sheet, _time_column(report))
     if (odd := (time.dt.normalize() != time.iloc[0].normalize()) | (time.dt.floor("h") != time)).any():
         raise sheet.error(
@@ -49,17 +54,20 @@ def hourly_rows(report: Report, key: str) -> tuple[Sheet, pd.DataFrame]:
             f"{time[odd].iloc[0]:%Y-%m-%d %H:%M} is not the start of an hour of {time.iloc[0]:%Y-%m-%d}, "
             "the day of the first row. Keep each market day in a file of its own.",
         )
+    if sheet.has(_DAY_AHEAD_END):
+        stated = sheet.where(sheet.text(_DAY_AHEAD_END) != "")
+        length = report.times(stated, _DAY_AHEAD_END) - time[stated.index]
+        for row in length.index[~length.between(HOUR - pd.Timedelta(minutes=1), HOUR)][:1]:
+            raise sheet.error(
+                row, f"{_DAY_AHEAD_END} is not an hour after the row's start. Give a row for each hour."
+            )
     return sheet, pd.DataFrame({"time": time, "unit": sheet.text(key, required=True)})
 
 
 def unit_rows(report: Report) -> tuple[Sheet, pd.DataFrame]:
     sheet, rows = hourly_rows(report, "Unit Code")
-    if (again := rows.duplicated()).any():
-        row = int(rows.index[again][0])
-        raise sheet.error(
-            row, f"unit {rows['unit'][row]} has a second row for this hour. Remove one of them."
-        )
-    return sheet, rows
+    sheet = once(sheet, rows, "unit and hour")
+    return sheet, rows.loc[sheet.index]
 
 
 def read(report: Report) -> ClearedOffers:

@@ -12,6 +12,7 @@ from replay.errors import InputError
 from replay.files import read_rows, sheet_names
 from replay.files.conventions import Conventions, DoubtError
 from replay.files.numbers import parse_number
+from replay.files.repeats import firsts
 from replay.files.style import Remarks
 
 _KINDS = ("derated", "forced", "planned", "unplanned")
@@ -26,8 +27,10 @@ def days(report: Report) -> tuple[set[date], set[date]]:
 
 
 def batches(report: Report) -> Iterator[Batch | Note]:
-    rows = report.own(_read(report)).drop_duplicates(["time", "area", "kind"], keep="last")
-    yield Batch("outage_summary", rows.drop(columns="block"), report.label)
+    rows, keys, remarks = report.own(_read(report)), ["time", "area", "kind"], Remarks()
+    rows = rows[firsts(rows, ["block", *keys], "region, kind and day", report.label, remarks)]
+    yield Batch("outage_summary", rows.drop_duplicates(keys, keep="last").drop(columns="block"), report.label)
+    yield from (Note(*remark) for remark in remarks.listed())
 
 
 def _read(report: Report) -> pd.DataFrame:

@@ -55,6 +55,7 @@ def plan(source: Source) -> Iterator[Part]:
             if day not in energy
         ]
         found.note_files(f"{market} reserve offers alone", "These have no energy offers for their day", alone)
+    found.notes += geography.notes()
     yield Part("the list of files", [], lambda: found.notes, repr(found.notes))
 
 

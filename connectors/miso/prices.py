@@ -10,10 +10,20 @@ import pandas as pd
 
 from connectors.curves import counted
 from connectors.interface import Batch, Note
-from connectors.miso.sheets import HOUR, HOURS_ENDING, Report, midnight, numbers, optional, remarks, spread
+from connectors.miso.sheets import (
+    HOUR,
+    HOURS_ENDING,
+    INTERVAL_MINUTES,
+    Report,
+    midnight,
+    optional,
+    remarks,
+    spread,
+)
 from replay.errors import InputError
 from replay.files import Sheet
 from replay.files.header import squashed
+from replay.files.repeats import firsts
 
 _HOURLY = ("MARKET_DAY", "Node", "Type", "Value", *HOURS_ENDING)
 _FIVE_MINUTE = ("MKTHOUR_EST", "PNODENAME", "LMP", "CON_LMP", "LOSS_LMP")
@@ -49,14 +59,12 @@ def hourly(report: Report, table: str) -> Iterator[Batch | Note]:
             raise sheet.error(row, f"Value '{values[row]}' is not LMP, MCC or MLC. Correct it.")
         dated = sheet.has("MARKET_DAY")
         time = report.times(sheet, "MARKET_DAY") if dated else midnight(report.title_day(sheet, 0))
-        wide = pd.DataFrame(numbers(sheet, HOURS_ENDING), index=sheet.index)
+        wide = pd.DataFrame(np.column_stack([sheet.prices(hour) for hour in HOURS_ENDING]), index=sheet.index)
         pieces.append(report.own(wide.assign(time=time, node=sheet.text("Node", required=True), part=values)))
     rows = pd.concat(pieces)
-    if (again := rows.duplicated(["time", "node", "part"])).any():
-        row = int(rows.index[again][0])
-        raise sheet.error(
-            row, f"it repeats the {rows['part'][row]} of {rows['node'][row]}. Remove one of them."
-        )
+    rows = rows[
+        firsts(rows, ["time", "node", "part"], "node and value", sheet.file, sheet.conventions.remarks)
+    ]
     if not (rows["part"] == "LMP").any():
         raise InputError(f"{report.label}: it has no rows of LMP. Fetch it again, or remove it.")
     for _, day in rows.groupby("time"):
@@ -75,12 +83,12 @@ def five_minute(report: Report, table: str) -> Iterator[Batch | Note]:
             {
                 "time": report.times(sheet, "MKTHOUR_EST"),
                 "node": sheet.text("PNODENAME", required=True),
-                "lmp": sheet.numbers("LMP"),
+                "lmp": sheet.prices("LMP"),
                 "congestion": optional(sheet, "CON_LMP"),
                 "loss": optional(sheet, "LOSS_LMP"),
             }
         )
-        yield from _priced(table, report.own(rows), report)
+        yield from _priced(table, report.own(rows), report, INTERVAL_MINUTES)
     yield from remarks(sheet)
 
 
@@ -93,7 +101,7 @@ def eia_hubs(report: Report, table: str) -> Iterator[Batch | Note]:
     for hub in hubs:
         rows = time.to_frame("time").assign(
             node=f"{_EIA_NAMES.get(hub, hub)}.HUB",
-            lmp=sheet.numbers(f"{hub} Hub LMP"),
+            lmp=sheet.prices(f"{hub} Hub LMP"),
             congestion=optional(sheet, f"{hub} Hub (Congestion)"),
             loss=optional(sheet, f"{hub} Hub (Loss)"),
         )
@@ -106,7 +114,7 @@ def _hubs(sheet: Sheet) -> Iterator[str]:
     return (found[1].upper() for found in matches if found)
 
 
-def _priced(table: str, rows: pd.DataFrame, report: Report) -> Iterator[Batch | Note]:
+def _priced(table: str, rows: pd.DataFrame, report: Report, minutes: int = 60) -> Iterator[Batch | Note]:
     blank = np.isnan(rows["lmp"].to_numpy())
     yield from counted("blank prices", "A node and period with a blank LMP is left out.", blank)
-    yield Batch(table, rows[~blank], report.label)
+    yield Batch(table, rows[~blank], report.label, minutes)

@@ -18,8 +18,10 @@ from connectors.curves import Numbers
 from connectors.interface import Note
 from replay.errors import InputError
 from replay.files import DataFile, Sheet, Style, read_chunks, read_sheet
+from replay.files.markets import market_named
 from replay.files.sheet import trimmed
 from replay.files.times import parse_time
+from replay.files.zones import zone_in_title
 
 EST = ZoneInfo("EST")
 HOUR = pd.Timedelta(hours=1)
@@ -76,13 +78,13 @@ class Report:
     def head(self, header: Sequence[str]) -> Sheet:
         start = self.file.head(_HEAD_BYTES)
         file = self.file if start.startswith(_NOT_TEXT) else _Head(self.file.path, self.file.member, start)
-        return _without_prose(next(read_chunks(file, header, style=self.style)))
+        return self._checked(next(read_chunks(file, header, style=self.style)))
 
     def sheet(self, header: Sequence[str]) -> Sheet:
-        return self.not_empty(_without_prose(read_sheet(self.file, header, style=self.style)))
+        return self.not_empty(self._checked(read_sheet(self.file, header, style=self.style)))
 
     def chunks(self, header: Sequence[str]) -> Iterator[Sheet]:
-        return map(_without_prose, read_chunks(self.file, header, style=self.style))
+        return map(self._checked, read_chunks(self.file, header, style=self.style))
 
     def not_empty(self, sheet: Sheet) -> Sheet:
         if not len(sheet):
@@ -99,7 +101,8 @@ class Report:
         head = self.head(header)
         head.require(column)
         try:
-            first: pd.Timestamp = self.times(self.not_empty(head), column).iloc[0]
+            dated = head.where(head.text(column) != "")  # what the others are is said when they are read
+            first: pd.Timestamp = self.times(self.not_empty(dated), column).iloc[0]
         except InputError:  # the rest of the file may settle an ambiguous date
             first = self.times(self.not_empty(next(self.chunks(header))), column).iloc[0]
         return first.date()
@@ -152,6 +155,23 @@ class Report:
             return frame
         left: pd.Series[bool] = frame["time"].dt.normalize().isin(list(map(midnight, self.left_to_others)))
         return frame[~left]
+
+    def _checked(self, sheet: Sheet) -> Sheet:
+        """The rows of data, unless the title is that of another market or clock than the report's."""
+        own, titles = market_named(self.kind.replace("5min", "rt")), (" ".join(row) for row in sheet.title)
+        said = next(filter(None, map(market_named, titles)), None)
+        if own and said and said != own:
+            raise InputError(
+                f"{self.label}: its name is that of a {own} report, but its title says {said}. "
+                "Give it the name that MISO gave it, or fetch it again."
+            )
+        zone = zone_in_title(sheet.title)
+        if zone and zone.utcoffset(None) != EST.utcoffset(None) and "hubs" not in self.kind:
+            raise InputError(
+                f"{self.label}: its title says that times are in {zone}, but this report is in EST. "
+                "Fetch it again, or give its rows as a table."
+            )
+        return _without_prose(sheet)
 
     def _date_order(self, texts: Collection[str]) -> str | None:
         """Settle 03/07/2024 by the date in the file's name, or else by which order gives a run of days."""

@@ -7,23 +7,49 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.io import loadmat
 from scipy.io.matlab import MatReadError
 
+from connectors.interface import Note
 from connectors.network.model import BRANCH_COLUMNS, LINK_COLUMNS, Model, by_row
 from connectors.network.offers import Generator
 from connectors.network.parsing import branch_row, bus_loads, bus_row, paired, parse
 from replay.errors import InputError
+from replay.files.repeats import firsts
+from replay.files.style import Remarks
 
 _MATRICES = ("bus", "gen", "branch", "gencost", "dcline")
 _ASSIGNMENT = re.compile(rf"^[ \t]*\w+\.({'|'.join(_MATRICES)})\s*(\(.*?\))?\s*=\s*(\[)?", re.MULTILINE)
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _PIECEWISE = 1
 
 
 def read_m(text: str, file: str) -> Model:
     code = re.sub(r"%.*", "", text)
+    rows = _row_lines(code, file)
+    text, notes = _each_bus_once(text, rows, file)
     fuels = re.search(r"\.genfuel\s*=\s*\{(.*?)\}", code, re.DOTALL)
-    return _model(text, file, _row_lines(code, file), re.findall(r"'(.*?)'", fuels[1]) if fuels else [])
+    return _model(text, file, rows, re.findall(r"'(.*?)'", fuels[1]) if fuels else [], notes)
+
+
+def _each_bus_once(text: str, rows: dict[str, list[int]], file: str) -> tuple[str, list[Note]]:
+    """Only a bus has a number. Equal rows of branches or generators are parallel circuits and twin units."""
+    lines, numbers = text.split("\n"), rows.get("bus", [])
+    if len(set(numbers)) < len(numbers):  # several rows share a line
+        return text, []
+    cells = {at: _NUMBER.findall(lines[at - 1].partition("%")[0].rpartition("[")[2]) for at in numbers}
+    kept, notes = _first_buses(pd.DataFrame.from_dict(cells, "index", dtype=float), file)
+    for at in set(numbers) - set(kept):
+        lines[at - 1] = "];" if "]" in lines[at - 1].partition("%")[0] else ""
+    numbers[:] = kept
+    return "\n".join(lines), notes
+
+
+def _first_buses(buses: pd.DataFrame, file: str) -> tuple[list[int], list[Note]]:
+    remarks = Remarks()
+    kept = buses if buses.empty else buses[firsts(buses.rename(columns=str), ["0"], "bus", file, remarks)]
+    return kept.index.tolist(), [Note(*remark) for remark in remarks.listed()]
 
 
 def read_mat(path: Path) -> Model:
@@ -43,13 +69,15 @@ def read_mat(path: Path) -> Model:
         raise InputError(f"{path.name} holds {len(cases)} MATPOWER cases. Save exactly one in it.")
     case = cases[0]
     matrices = {name: np.atleast_2d(case[name]).real for name in _MATRICES if np.size(case.get(name, ()))}
+    numbers = {name: list(range(1, len(matrix) + 1)) for name, matrix in matrices.items()}
+    numbers["bus"], notes = _first_buses(pd.DataFrame(matrices.get("bus"), numbers.get("bus")), path.name)
     lines = ["function mpc = saved", "mpc.version = '2';", f"mpc.baseMVA = {float(case['baseMVA'])};"]
     for name, matrix in matrices.items():
-        rows = (" ".join(f"{value:.17g}" for value in row) + ";" for row in matrix.tolist())
+        kept = (matrix[number - 1].tolist() for number in numbers[name])
+        rows = (" ".join(f"{value:.17g}" for value in row) + ";" for row in kept)
         lines += [f"mpc.{name} = [", *rows, "];"]
-    numbers = {name: list(range(1, len(matrix) + 1)) for name, matrix in matrices.items()}
     fuels = [str(fuel) for fuel in np.atleast_1d(case.get("genfuel", []))]
-    return _model("\n".join(lines), path.name, numbers, fuels)
+    return _model("\n".join(lines), path.name, numbers, fuels, notes)
 
 
 def _row_lines(code: str, file: str) -> dict[str, list[int]]:
@@ -72,7 +100,7 @@ def _row_lines(code: str, file: str) -> dict[str, list[int]]:
     return found
 
 
-def _model(text: str, file: str, rows: dict[str, list[int]], fuels: list[str]) -> Model:
+def _model(text: str, file: str, rows: dict[str, list[int]], fuels: list[str], notes: list[Note]) -> Model:
     network = parse(text, "matpower", file).value
     used: Counter[tuple[str, frozenset[int]]] = Counter()
 
@@ -112,6 +140,7 @@ def _model(text: str, file: str, rows: dict[str, list[int]], fuels: list[str]) -
         by_row(links, [*LINK_COLUMNS, "in_service"]),
         generators,
         {str(bus["id"]) for _, bus in buses if bus["kind"] == "ISOLATED"},
+        notes,
         parsed=network,
     )
 

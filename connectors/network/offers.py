@@ -46,11 +46,12 @@ def offer_tables(generators: list[Generator], file: str) -> Iterator[Batch | Not
             held.append(unit.name)
             continue
         points, sloped = _curve(unit)
-        prices = np.maximum.accumulate(list(points.values()))
-        if (prices - list(points.values())).max() > _CENT:
+        prices = np.maximum.accumulate([price for _, price in points])
+        if (prices - [price for _, price in points]).max() > _CENT:
             raised.append(unit.name)
         offers.append({**key, "min_mw": unit.min_mw, "max_mw": unit.max_mw, "sloped": sloped})
-        blocks += [{**key, "mw": mw, "price": price} for mw, price in zip(points, prices, strict=True)]
+        curve = dict.fromkeys(zip((mw for mw, _ in points), prices, strict=True))
+        blocks += [{**key, "mw": mw, "price": price} for mw, price in curve]
     for table, rows in (("units", units), ("offers", offers), ("offer_blocks", blocks)):
         if rows:
             yield Batch(table, pd.DataFrame(rows).set_index("row"), file)
@@ -62,12 +63,12 @@ def offer_tables(generators: list[Generator], file: str) -> Iterator[Batch | Not
             yield Note(topic, f"{file}: in the network's own offers, {some(names)} {change}", len(names))
 
 
-def _curve(unit: Generator) -> tuple[dict[float, float], bool]:
+def _curve(unit: Generator) -> tuple[list[tuple[float, float]], bool]:
     """Marginal cost by MW, and whether it slopes between those points."""
     if unit.polynomial is None:
-        return dict(sorted(unit.steps or ())), False
+        return sorted(unit.steps or ()), False
     marginal = np.poly1d(list(unit.polynomial) or [0.0]).deriv()
     if marginal.order == 0 or unit.min_mw >= unit.max_mw:
-        return {unit.max_mw: float(marginal(unit.max_mw))}, False
+        return [(unit.max_mw, float(marginal(unit.max_mw)))], False
     points = np.linspace(unit.min_mw, unit.max_mw, 2 if marginal.order == 1 else _POINTS_ON_A_BENT_CURVE)
-    return {float(mw): float(marginal(mw)) for mw in points}, True
+    return [(float(mw), float(marginal(mw))) for mw in points], True

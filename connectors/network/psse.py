@@ -11,6 +11,7 @@ from connectors.network.offers import Generator
 from connectors.network.parsing import branch_row, bus_loads, bus_row, paired, parse
 from connectors.network.raw_records import RawFile, Record, split_raw
 from replay.errors import InputError
+from replay.files.repeats import REPEATS, repeat_message
 
 Row = dict[str, Any]
 _ANGLE_CONTROLS = (3, 5)
@@ -152,6 +153,10 @@ def _links(raw: RawFile) -> Iterator[Row]:
 
 
 def _notes(raw: RawFile, links: list[Row], file: str) -> Iterator[Note]:
+    for first, repeat in raw.repeats[:1]:
+        yield Note(
+            REPEATS, repeat_message(f"{file}, line {repeat.row}", f"line {first.row}"), len(raw.repeats)
+        )
     scheduled = (link["link"] for link in links if link["in_service"])
     yield from listed("DC lines at their schedules", f"{file}: held unless a links table is given", scheduled)
     series = [record for record in raw.records["facts"] if record.number(2) and record.number(3, 1)]

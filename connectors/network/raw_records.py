@@ -21,6 +21,13 @@ _LATER = (
     "owner",
     "facts",
 )
+# How many of a record's first fields name it: its buses and its id.
+_NAME_FIELDS = {
+    **dict.fromkeys(("bus", "two-terminal dc", "vsc dc"), 1),
+    **dict.fromkeys(("load", "fixed shunt", "generator"), 2),
+    **{"branch": 3, _SWITCHES: 3, "transformer": 4},
+}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|(/.*)|([^\s,/]*))\s*,?""")
 
 
@@ -55,6 +62,7 @@ class RawFile:
     records: dict[str, list[Record]]
     # The file up to its last transformer, line for line, with the section comments that the parser needs.
     standard_text: str
+    repeats: list[tuple[Record, Record]]  # each record that was passed over, after the one that it repeats
 
 
 def split_raw(text: str, file: str) -> RawFile:
@@ -68,6 +76,8 @@ def split_raw(text: str, file: str) -> RawFile:
     sections = [name for name in (*_PARSED, *_LATER) if name not in absent]
 
     records: dict[str, list[Record]] = defaultdict(list)
+    named: dict[tuple[str, ...], Record] = {}
+    repeats = []
     position, parsed_lines = 0, len(lines)
     while sections and position < len(data) and data[position][1][0].upper() != "Q":
         section, (at, fields) = sections[0], data[position]
@@ -83,14 +93,33 @@ def split_raw(text: str, file: str) -> RawFile:
             break
         if section in ("branch", _SWITCHES):
             lines[at] = re.sub(r"^\s*-?(\d+[\s,]+)-?", r"\1", lines[at])
-        records[section].append(record)
+        first = named.setdefault(_name(section, record), record) if section in _NAME_FIELDS else record
+        if first is record:
+            records[section].append(record)
+        elif _values(first) == _values(record):
+            repeats.append((first, record))
+            for line, _ in data[position : position + size]:
+                lines[line] = "@!"
+        else:
+            raise InputError(
+                f"{file}, line {record.row}: it conflicts with line {first.row}: both give the same "
+                f"{section}, with other values. Remove one of the two, or give it another id."
+            )
         position += size
     ended = position < len(data) and data[position][1][0].upper() == "Q"
     if sections and not ended and (sections[0] in _PARSED or records[sections[0]] or position < len(data)):
         raise InputError(
             f"{file} ends within its {sections[0]} data, so it has been cut short. Copy or export it again."
         )
-    return RawFile(version, records, "\n".join([*lines[:parsed_lines], "Q", ""]))
+    return RawFile(version, records, "\n".join([*lines[:parsed_lines], "Q", ""]), repeats)
+
+
+def _name(section: str, record: Record) -> tuple[str, ...]:
+    return section, *(record.text(field, "1").upper() for field in range(_NAME_FIELDS[section]))
+
+
+def _values(record: Record) -> list[list[str | float]]:
+    return [[float(text) if _NUMBER.fullmatch(text) else text for text in line] for line in record.lines]
 
 
 def _is_data(line: str) -> bool:

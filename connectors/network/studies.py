@@ -10,6 +10,7 @@ from connectors.interface import Batch, Note
 from connectors.network.model import Model, by_row, listed
 from connectors.network.parsing import parse, statements
 from replay.errors import InputError
+from replay.files.repeats import REPEATS, repeat_message
 
 _MOST_NAMED = 100
 _CASE = re.compile(r"^\s*CONTINGENCY\b", re.IGNORECASE)
@@ -69,7 +70,12 @@ class Studies:
             rows += [0] * (len(cases) - len(rows))
         kept, skipped = [], defaultdict(list)
         seen: Counter[str] = Counter()
+        first_rows: dict[str, int] = {}
         for row, case in zip(rows, cases, strict=True):
+            if (said := repr((case["name"], case.get("actions")))) in first_rows:
+                yield Note(REPEATS, repeat_message(f"{con.file}, line {row}", f"line {first_rows[said]}"))
+                continue
+            first_rows[said] = row
             seen[case["name"]] += 1
             name = case["name"] + (f" ({seen[case['name']]})" if seen[case["name"]] > 1 else "")
             try:

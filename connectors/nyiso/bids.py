@@ -12,6 +12,7 @@ from connectors.interface import Note
 from replay.errors import InputError
 from replay.files import DataFile, Sheet, Style, read_chunks
 from replay.files.header import squashed
+from replay.files.repeats import firsts
 
 ISO_FLEXIBLE, SELF_FLEXIBLE, SELF_FIXED, ISO_FIXED = 3, 4, 5, 6
 _MARKETS = {"HAM": "real-time", "DAM": "day-ahead"}
@@ -40,25 +41,24 @@ class Bids:
 def read(file: DataFile, style: Style) -> tuple[dict[str, Bids], list[Note]]:
     """The bids of each market that the file has."""
     pieces: dict[str, list[tuple[pd.DataFrame, Curves]]] = {}
-    notes = []
     for sheet in read_chunks(file, (_UNIT, _TIME, "Market", _MODE), style=style):
         markets = sheet.text("Market", required=True).str.upper()
         _refuse(sheet, ~markets.isin(_MARKETS), "Market", "is neither DAM nor HAM")
         for code in markets.unique():
-            rows, curves = _parsed(sheet.where(markets == code))
-            curves, repairs = curves.repaired("" if code == "HAM" else "day-ahead: ")
-            pieces.setdefault(_MARKETS[code], []).append((rows, curves))
-            notes += repairs
+            pieces.setdefault(_MARKETS[code], []).append(_parsed(sheet.where(markets == code)))
     if not pieces:
         raise InputError(f"{file.label}: it has no bids. Fetch it again, or remove it.")
-    joined = {
-        market: Bids(
-            file.label,
-            pd.concat([rows for rows, _ in found]),
-            Curves(np.vstack([each.mw for _, each in found]), np.vstack([each.price for _, each in found])),
+    joined, notes = {}, []
+    for market, found in pieces.items():
+        rows = pd.concat([rows for rows, _ in found])
+        mw, price = np.vstack([each.mw for _, each in found]), np.vstack([each.price for _, each in found])
+        whole = rows.join(pd.DataFrame(np.hstack([mw, price]), rows.index))
+        kept = firsts(whole, ["time", "unit"], "unit, market and hour", file.label, sheet.conventions.remarks)
+        curves, repairs = Curves(mw[kept], price[kept]).repaired(
+            "" if market == "real-time" else "day-ahead: "
         )
-        for market, found in pieces.items()
-    }
+        joined[market] = Bids(file.label, rows[kept], curves)
+        notes += repairs
     return joined, [*notes, *(Note(*remark) for remark in sheet.remarks)]
 
 

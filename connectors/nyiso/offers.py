@@ -125,7 +125,8 @@ def _least_average_cost(bids: Bids) -> Numbers:
 
 def _curve_cost(curves: Curves, mw: Numbers) -> Numbers:
     """The cost of `mw` along each curve, whose first and last prices hold beyond its ends."""
-    ends = np.where(curves.mw == curves.last_mw[:, None], np.inf, curves.mw)
+    to_come = np.cumsum(~np.isnan(curves.mw[:, ::-1]), axis=1)[:, ::-1]
+    ends = np.where((to_come == 1) & ~np.isnan(curves.mw), np.inf, curves.mw)
     reached = np.clip(np.nan_to_num(np.fmax.accumulate(ends, axis=1), posinf=np.inf), 0, mw.clip(0)[:, None])
     above_zero = np.nansum(np.diff(reached, axis=1, prepend=0) * curves.price, axis=1)
     return np.asarray(above_zero + np.nan_to_num(curves.price[:, 0]) * mw.clip(max=0))

@@ -10,6 +10,7 @@ import pandas as pd
 from connectors.interface import Note
 from replay.errors import InputError, some
 from replay.files import Sheet, Style, read_sheet
+from replay.files.repeats import once
 
 _HEADERS = {
     "bus": ("Bus ID", "BaseKV", "MW Load", "Area"),
@@ -19,6 +20,7 @@ _HEADERS = {
     "timeseries_pointers": ("Simulation", "Category", "Object", "Parameter", "Data File"),
 }
 _STAMP = ("Year", "Month", "Day", "Period")
+_KEYS = {header: header[:-1] if "Object" in header else header[:1] for header in _HEADERS.values()}
 _PERIOD_MINUTES = {"DAY_AHEAD": 60, "REAL_TIME": 5}
 _SOLUTIONS = "FormattedData/PLEXOS/PLEXOS_Solution/DAY_AHEAD Solution Files"
 
@@ -72,7 +74,10 @@ class Repository:
 
     def sheet(self, path: Path, header: tuple[str, ...]) -> Sheet:
         if path not in self._sheets:
-            self._sheets[path] = read_sheet(path, header, style=self._style)
+            sheet = read_sheet(path, header, style=self._style)
+            keys = [name for name in dict.fromkeys(_KEYS.get(header, (*header, "Period"))) if sheet.has(name)]
+            rows = pd.DataFrame({name: sheet.text(name) for name in keys})
+            self._sheets[path] = once(sheet, rows, ", ".join(keys)) if keys else sheet
         return self._sheets[path]
 
     def series(self, simulation: str, parameter: str, times: pd.DatetimeIndex) -> pd.DataFrame:

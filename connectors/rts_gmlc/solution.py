@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -32,17 +33,16 @@ class Published:
             )
         return cls(sheet, pd.DatetimeIndex(stamps))
 
-    def wide(self, names: Iterable[str]) -> pd.DataFrame:
+    def wide(self, names: Iterable[str], *, prices: bool = False) -> pd.DataFrame:
         """A row for each time and a column for each name, all of which the file must have."""
-        return pd.DataFrame(
-            {name: self.sheet.numbers(name, required=True).to_numpy() for name in names}, self.times
-        )
+        read = self.sheet.prices if prices else partial(self.sheet.numbers, required=True)
+        return pd.DataFrame({name: read(name).to_numpy() for name in names}, self.times)
 
     def present(self, names: Iterable[str]) -> pd.DataFrame:
         return self.wide(filter(self.sheet.has, names))
 
     def batch(self, table: str, key: str, value: str, names: Iterable[str]) -> Batch:
-        rows = stacked(self.present(names), key, value)
+        rows = stacked(self.wide(filter(self.sheet.has, names), prices=value == "lmp"), key, value)
         return Batch(table, rows.set_axis(np.resize(self.sheet.index, len(rows))), self.sheet.file)
 
 

@@ -33,14 +33,15 @@ def _read(found: TableFile, source: Source, options: Options) -> Iterator[Batch 
     table, zone = TABLES[found.table], source.backtest.zone
     chunks = read_chunks(found.file, header_names(table, options), style=options, sheet=found.sheet)
     sheet, rows = next(chunks), 0
-    chosen = choose_columns(table, sheet, options)
+    chosen = choose_columns(table, sheet, options, zone)
     numbers = {column.name for column in table.columns if column.type == "number"}
     refuse_units_row(sheet, [heading for name, heading in chosen.columns.items() if name in numbers])
     for following in chain(chunks, [None]):
         if following is None:
             refuse_totals_row(sheet)
         rows += len(sheet)
-        yield Batch(table.name, chosen.frame(sheet, zone), sheet.file)
+        frame = chosen.frame(sheet)
+        yield Batch(table.name, frame, sheet.file, chosen.timing.minutes if "time" in frame else None)
         sheet = sheet if following is None else following
     yield from chosen.notes(sheet)
     yield from (Note(*remark) for remark in sheet.remarks)

@@ -11,17 +11,18 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from connectors.interface import Note
-from connectors.tables.hours import HOURS, day_and_hour, hour_column
+from connectors.tables.claims import Market, refuse_false_repeats, scale
+from connectors.tables.hours import HOURS, is_time_of_day
 from connectors.tables.options import Options
+from connectors.tables.timing import ENDS, MARKETS, TIMES, Timing, find
 from replay.errors import some
 from replay.files import Sheet
 from replay.files.header import squashed
-from replay.tables import Column, Table
+from replay.store.conform import PUBLISHED_PRICES
+from replay.tables import Column, Table, observed
 
-# Other headings for a column, the best first. These are gridstatus's, whose Time repeats Interval Start.
-_TIME = {
-    "time": ("interval_start_utc", "interval_start", "time", "interval_start_local", "timestamp", "datetime")
-}
+# Other headings for a column, the best first. These are gridstatus's.
+_TIME = {"time": TIMES}
 _PRICES: dict[str, tuple[str, ...]] = {"node": ("node", "location"), "lmp": ("lmp", "spp")}
 _ALIASES: dict[str, dict[str, tuple[str, ...]]] = {
     "published_prices": _PRICES,
@@ -40,42 +41,63 @@ class Chosen:
     columns: dict[str, str]
     fixed: dict[str, str]
     unread: list[str]
-    waved: set[str]  # headings that the source's `columns` names
-    hour: str | None  # with `date`, in place of `time`
+    spare: list[str]  # those of `unread` that the source's `columns` does not name
+    hour: str | None  # if `time` is filled by a day alone
+    timing: Timing
+    market: Market
     _filled: set[str] = field(default_factory=set)
-    _market: str | None = None
 
-    def frame(self, sheet: Sheet, zone: ZoneInfo) -> pd.DataFrame:
+    def frame(self, sheet: Sheet) -> pd.DataFrame:
         self._filled.update(
             name for name in self.unread if name not in self._filled and (sheet.names(name) != "").any()
         )
-        self._refuse_a_mix(sheet)
-        values = {}
+        self.market.check(sheet)
         # Names first: the reader must know them before it looks through the file for a decimal mark.
-        for column in sorted(self.table.columns, key=lambda column: column.type != "text"):
-            if column.name == "time" and self.hour is not None:
-                values["time"] = day_and_hour(sheet, self.hour, zone)
-            elif column.name in self.columns:
-                values[column.name] = _parsed(column, sheet, self.columns[column.name], zone)
-        return pd.DataFrame(values | self.fixed, index=sheet.index, copy=False)
+        # Then times, whose period turns MWh into MW.
+        ordered = sorted(
+            self.table.columns, key=lambda column: (column.type != "text", column.type != "time")
+        )
+        values = {each.name: self._parsed(each, sheet) for each in ordered if each.name in self.columns}
+        frame = pd.DataFrame(values | self.fixed, index=sheet.index, copy=False)
+        if "mw" in frame:
+            refuse_false_repeats(sheet, frame, self._strange(sheet))
+        return frame
 
-    def _refuse_a_mix(self, sheet: Sheet) -> None:
-        """gridstatus's frames are often joined, and day-ahead prices would then pass for real-time ones."""
-        if "lmp" in self.columns and "market" in set(self.unread) - self.waved and len(sheet):
-            markets = sheet.names("market")
-            first = self._market = markets.iloc[0] if self._market is None else self._market
-            for row in markets.index[markets != first][:1]:
-                raise sheet.error(
-                    row,
-                    f"the file mixes the markets {first!r} and {markets[row]!r}. Give each its own file: "
-                    "published_prices for real time, published_day_ahead_prices for the day-ahead market. "
-                    'If they are one market, put columns = { Market = "" } in the [[source]].',
-                )
+    def _parsed(self, column: Column, sheet: Sheet) -> pd.Series[Any]:
+        heading, required = self.columns[column.name], column.required
+        if column.type == "text":
+            return sheet.names(heading)
+        if column.name == "time":
+            return self.timing.starts(sheet, heading, self.hour, required=required)
+        if column.type == "time":
+            return self.timing.stamps(sheet, heading, required=required)
+        if column.type == "flag":
+            return sheet.flags(heading, required=required)
+        published = self.table.name in PUBLISHED_PRICES
+        numbers = sheet.prices(heading) if published else sheet.numbers(heading, required=required)
+        return numbers * scale(sheet, heading, column.name, self.timing.minutes)
+
+    def _strange(self, sheet: Sheet) -> list[str]:
+        """The columns with a heading and values of which nothing was made."""
+        known = {*self.timing.understood, *self.market.columns, *find(sheet, TIMES, self.spare)}
+        return [name for name in self.spare if name in self._filled - known and sheet.headings[name]]
 
     def notes(self, sheet: Sheet) -> Iterator[Note]:
-        if unread := [sheet.headings[name] or name for name in self.unread if name in self._filled]:
+        filled = self._filled - self.timing.understood
+        if unread := [sheet.headings[name] or name for name in self.unread if name in filled]:
             message = f"{sheet.file}: the table {self.table.name} has no use for {some(unread, 20)}."
             yield Note(f"columns of {self.table.name} not read", message, len(unread))
+        absent = set(self.table.names) - {*self.columns, *self.fixed}
+        if absent and self.table not in observed.TABLES and (strange := self._strange(sheet)):
+            headings = [sheet.headings[name] for name in strange]
+            yield Note(
+                f"{self.table.name}: {strange}",
+                f"Warning: {sheet.file}: the table {self.table.name} has no column "
+                f"{some(map(repr, headings))}, so that was not read. If it stands for an optional column, "
+                "prices may be wrong: rename it. "
+                f'If not, put columns = {{ "{headings[0]}" = "" }} in the [[source]].',
+                warns=True,
+            )
         if "area" in self.fixed:
             message = (
                 f"{sheet.file} names no bus or area, so its load is that of the area '{self.fixed['area']}'."
@@ -85,23 +107,26 @@ class Chosen:
 
 def header_names(table: Table, options: Options) -> list[str]:
     headings = [heading for name in table.names for heading in _headings(table, name, options)]
-    return [*headings, "date", *HOURS] if table.has_time else headings
+    return [*headings, "date", *HOURS, *ENDS] if table.has_time else headings
 
 
-def choose_columns(table: Table, sheet: Sheet, options: Options) -> Chosen:
+def choose_columns(table: Table, sheet: Sheet, options: Options, zone: ZoneInfo) -> Chosen:
     by_form = {squashed(name): name for name in reversed(sheet.columns)}
+    waved = {squashed(heading) for heading in options.columns}
+    free = [name for name in sheet.columns if squashed(name) not in waved]
     columns = {}
-    for name in table.names:
-        forms = map(squashed, _headings(table, name, options))
-        if found := next((by_form[form] for form in forms if form in by_form), None):
-            columns[name] = found
-    if hour := (hour_column(sheet, columns.get("time")) if table.has_time else None):
-        columns["time"] = "date"
+    for column in table.columns:
+        headings = _headings(table, column.name, options)
+        found = [by_form[form] for form in map(squashed, headings) if form in by_form]
+        if column.type == "time":  # with any zone in its heading
+            found += [name for heading in headings for name in find(sheet, [heading], free)]
+        if found:
+            columns[column.name] = found[0]
+    hour = _choose_day_and_hour(sheet, columns, free) if table.has_time else None
     unread = [name for name in sheet.columns if name not in (*columns.values(), hour)]
     fixed = {}
     if table.name == "loads" and columns.get("mw") == "load_forecast" and "kind" not in columns:
         fixed["kind"] = "forecast"
-    waved = {squashed(heading) for heading in options.columns}
     absent = [name for name in table.names if name not in columns]
     for name in sorted(unread, key=lambda name: name == "date"):  # an hour beside it says more
         if squashed(name) not in waved and (meant := _resembled(name, absent)):
@@ -110,7 +135,9 @@ def choose_columns(table: Table, sheet: Sheet, options: Options) -> Chosen:
                 raise sheet.error(
                     sheet.header_row,
                     f"it has '{heading}', but the table {table.name} needs the start of each row's period. "
-                    "Give it a column time, or the two columns date and hour_ending (or hour_beginning).",
+                    "Give it a column time, or the two columns date and hour_ending (or hour_beginning). "
+                    f'If it holds the end of each period, put columns = {{ "{heading}" = "time" }} and '
+                    "period_minutes in the [[source]].",
                 )
             raise sheet.error(
                 sheet.header_row,
@@ -133,7 +160,25 @@ def choose_columns(table: Table, sheet: Sheet, options: Options) -> Chosen:
             f'as in columns = {{ "Heading" = "{missing[0].split()[0]}" }} in the [[source]].'
             + (wide if len(missing) > 1 else ""),
         )
-    return Chosen(table, columns, fixed, unread, waved, hour)
+    spare = [name for name in unread if name in free]
+    timing = Timing(sheet, spare, zone, options.period_minutes)
+    return Chosen(
+        table, columns, fixed, unread, spare, hour, timing, Market(table.name, find(sheet, MARKETS, spare))
+    )
+
+
+def _choose_day_and_hour(sheet: Sheet, columns: dict[str, str], free: list[str]) -> str | None:
+    """Where a date or an end is all that can fill `time`, choose it. Return the column of a date's hours."""
+    time, dates = columns.get("time"), find(sheet, ["date"], free)
+    if time is None:
+        hours = find(sheet, HOURS, free) if dates else []
+    else:
+        hours = [time] if dates and len(sheet) and is_time_of_day(sheet.text(time).iloc[0]) else []
+    if hours:
+        columns["time"] = dates[0]
+    elif time is None and (ends := find(sheet, ENDS, free)):
+        columns["time"] = ends[0]
+    return hours[0] if hours else None
 
 
 def _headings(table: Table, column: str, options: Options) -> list[str]:
@@ -153,12 +198,3 @@ def _resembled(heading: str, absent: list[str]) -> str | None:
     return next(
         (name for name in absent if name.startswith(f"{heading}_") or sorted(name) == sorted(heading)), None
     )
-
-
-def _parsed(column: Column, sheet: Sheet, heading: str, zone: ZoneInfo) -> pd.Series[Any]:
-    if column.type == "text":
-        return sheet.names(heading)
-    if column.type == "time":
-        return sheet.stamps(heading, zone, required=column.required)
-    parse = sheet.numbers if column.type == "number" else sheet.flags
-    return parse(heading, required=column.required)

@@ -11,25 +11,20 @@ import pandas as pd
 from replay.files import Sheet
 from replay.files.times import parse_time
 
-HOURS = {"hour_ending": 1, "he": 1, "hour_beginning": 0, "hb": 0}  # the hours from a period's start to each
+HOURS = {"hourending": 1, "he": 1, "hourbeginning": 0, "hb": 0}  # the hours from a period's start to each
 _ANY_DAY = datetime(2000, 1, 1)
 
 
-def hour_column(sheet: Sheet, time: str | None) -> str | None:
-    """The column that gives the time of day, where `date` gives the day. `time` is the file's own, if any."""
-    if not sheet.has("date"):
-        return None
-    if time == "time" and len(sheet):
-        first = sheet.text("time").iloc[0]
-        return "time" if ":" in first and _since_midnight(first) is not None else None
-    return None if time else next((name for name in HOURS if sheet.has(name)), None)
+def is_time_of_day(cell: str) -> bool:
+    return ":" in cell and _since_midnight(cell) is not None
 
 
-def day_and_hour(sheet: Sheet, column: str, zone: ZoneInfo) -> pd.Series[Any]:
-    days, cells = sheet.stamps("date", zone, required=True), sheet.text(column, required=True)
+def day_and_hour(sheet: Sheet, date: str, column: str, kind: str, zone: ZoneInfo) -> pd.Series[Any]:
+    """What the clock shows at the start of each row's period. `kind` is the bare heading of `column`."""
+    days, cells = sheet.written_stamps(date, zone, required=True), sheet.text(column, required=True)
     for row in days.index[(days != days.dt.normalize()) | (days.dt.tz is not None)][:1]:
         raise sheet.error(row, f"date has a time of its own, beside {column}. Keep only one of them.")
-    starts, lead = {}, timedelta(hours=HOURS.get(column, 0))
+    starts, lead = {}, timedelta(hours=HOURS.get(kind, 0))
     for cell in cells.unique():
         span = _since_midnight(cell)
         if span is None or (span - lead).days:

@@ -12,6 +12,7 @@ class Options(Style):
     columns: dict[str, str] = Field(default_factory=dict)  # a heading and its column; "" leaves it unread
     ignore: list[str] = Field(default_factory=list)  # patterns of file names
     area: str | None = None  # of a load file that names no place
+    period_minutes: int | None = Field(None, ge=1, le=60)  # how long each row holds
 
     @field_validator("table")
     @classmethod

@@ -47,6 +47,8 @@ def backtest(
         with _timed(seconds, "ingest"):
             progress.stage("Reading the sources")
             store = executor.step("Ingest", lambda: ingest(searched, folder, progress.stage))
+        for warning in store.warnings:
+            progress.note(warning)
         progress.log(f"The store is up to date with the sources. Files: {len(store.hashes):,}.")
         if as_of:
             config = narrowed(config, as_of, store, progress)
@@ -76,6 +78,8 @@ def ingested(config: Config, folder: Path, progress: Progress) -> Iterator[Store
     """Bring the store up to date, and hold the folder while it is looked at."""
     with naming_a_full_disk(folder), claim(folder, config):
         store = ingest(config, folder, progress.stage)
+        for warning in store.warnings:
+            progress.note(warning)
         if read_manifest(folder)["status"] in ("ingesting", "ingested"):  # else it describes the solved days
             write_manifest(folder, _manifest(config, store) | {"status": "ingested"})
         yield store

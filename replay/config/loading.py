@@ -107,6 +107,8 @@ def _remedy(line: str, cause: str) -> str:
         return "Write a path with forward slashes, or put it in 'single quotes'."
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         return 'Replace the curly quotes with plain ones (").'
+    if re.search("[\u00a0\u202f\u200b]", line):
+        return "The line has a no-break or hidden space, as text from a web page often does. Type it again."
     if "overwrite" in cause or "twice" in cause:
         return "A key or section may appear only once. Each source starts with [[source]]."
     return 'Write key = value, with text in "quotes", numbers as 1234.5 and days as 2024-07-01.'

@@ -1,7 +1,7 @@
 """Put stamps without an offset on a market's clock."""
 
 from collections.abc import Callable
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timezone
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -43,7 +43,22 @@ def _steady_offsets(stamps: Times, zone: ZoneInfo) -> NDArray[np.timedelta64]:
     return np.array(offsets, dtype="timedelta64[us]")[codes]
 
 
-def in_utc(stamps: Times, zone: ZoneInfo, where: Callable[[int], str]) -> Times:
+def changes_offset(stamps: Times, zone: ZoneInfo) -> NDArray[np.bool_]:
+    """Which stamps lie on a day when the clocks change."""
+    return np.isnat(_steady_offsets(stamps, zone)) & ~np.isnat(stamps)
+
+
+def on_clock(stamps: Times, zone: ZoneInfo) -> NDArray[np.bool_]:
+    """Which stamps the clock shows at all."""
+    shown, changing = ~np.isnat(stamps), changes_offset(stamps, zone)
+    exact = pd.DatetimeIndex(stamps[changing]).tz_localize(zone, np.full(changing.sum(), True), "NaT")
+    shown[changing] = exact.notna()
+    return shown
+
+
+def in_utc(stamps: Times, zone: ZoneInfo | timezone, where: Callable[[int], str]) -> Times:
+    if isinstance(zone, timezone):
+        return np.asarray(stamps.astype("datetime64[us]") - np.timedelta64(zone.utcoffset(None), "us"))
     earlier, later = readings(stamps, zone, where)
     for position in np.flatnonzero(earlier < later)[:1]:
         raise twice_error(where(position), stamps[position], zone)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,9 +26,11 @@ from replay.files.header import squashed
 from replay.files.numbers import BLANKS, FLAGS, parse_number
 from replay.files.times import Stamps, ends_a_day, is_serial
 from replay.files.xlsx_package import UNCALCULATED
+from replay.files.zones import Zone, split_heading
 
 _SPACE = " \t\r\n\u00a0\u2009\u202f\u200b\ufeff\x1a"
 _THREE_DECIMALS = r"^\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*$"  # or thousands, where the mark is a comma
+_NO_PRICE = r"(?i)^\s*(nan|#n/a)\s*$"
 _DECIMAL_MARK = r"\d[{0}](\d\d?|\d{{4,}})\s*$"  # which cannot be a thousands separator
 _GROUPED = r"^\s*([+-]?(\d+|[1-9]\d{{0,2}}([{1}]\d{{3}})+)([{0}]\d+)?)?\s*$"
 
@@ -93,7 +95,7 @@ class Sheet:
         columns = [column.filter(mask) for column in self.block.columns]
         return replace(self, block=Block(self.block.rows[mask], columns))
 
-    def error(self, row: int, message: str) -> InputError:
+    def error(self, row: Hashable, message: str) -> InputError:
         return InputError(f"{self.file}, row {row}: {message}")
 
     def text(self, column: str, *, required: bool = False) -> pd.Series[str]:
@@ -106,6 +108,14 @@ class Sheet:
         self.conventions.names.add(column)
         texts, codes = self._distinct(column, False)
         return self._series(pd.Categorical.from_codes(codes, pd.Index(texts, dtype=object), validate=False))
+
+    def prices(self, column: str) -> pd.Series[float]:
+        """As `numbers`, for published prices, in which NaN and #N/A also say that there is none."""
+        array = self._array(column)
+        if not pa.types.is_string(array.type) or not _any_matches(array, _NO_PRICE):
+            return self.numbers(column)
+        absent = pc.match_substring_regex(array, _NO_PRICE).to_numpy(zero_copy_only=False)
+        return self.where(~absent).numbers(column).reindex(self.index)
 
     def numbers(self, column: str, *, required: bool = False) -> pd.Series[float]:
         """Finite numbers, with NaN for a blank cell."""
@@ -135,14 +145,29 @@ class Sheet:
         return self._series(pd.array([FLAGS.get(text.lower()) for text in texts], dtype="boolean")[codes])
 
     def times(self, column: str, zone: ZoneInfo, *, required: bool = False) -> pd.Series[pd.Timestamp]:
-        """UTC times, with NaT for a blank cell. Stamps without an offset are on the clock of `zone`."""
+        """UTC times, with NaT for a blank cell. Stamps without an offset are on the clock of `zone`.
+
+        A heading that names a zone, as "Time (UTC)" does, is believed in place of `zone`.
+        """
         stamps = self.stamps(column, zone, required=required)
-        if stamps.dt.tz is not None:
-            return stamps
-        return self._utc_series(in_utc(stamps.to_numpy(), zone, self._place))
+        return self.in_utc(stamps, zone) if stamps.dt.tz is None else stamps
 
     def stamps(self, column: str, zone: ZoneInfo, *, required: bool = False) -> pd.Series[pd.Timestamp]:
-        """As `times`, but if no stamp has an offset they are left as the clock shows them, with no zone."""
+        """As `times`, but if all are on the clock of `zone` they are left as it shows them, with no zone."""
+        shown, stated = self.written_stamps(column, zone, required=required), self._stated_zone(column)
+        return self.from_clock(shown, stated, zone) if stated and shown.dt.tz is None else shown
+
+    def from_clock(self, shown: pd.Series[Any], clock: Zone, market: ZoneInfo) -> pd.Series[pd.Timestamp]:
+        """The market's own clock is left as it is, because the order of rows settles its repeated hour."""
+        return shown if str(clock) == market.key else self.in_utc(shown, clock)
+
+    def in_utc(self, shown: pd.Series[Any], clock: Zone) -> pd.Series[pd.Timestamp]:
+        return self._utc_series(in_utc(shown.to_numpy(), clock, self._place))
+
+    def written_stamps(
+        self, column: str, zone: ZoneInfo, *, required: bool = False
+    ) -> pd.Series[pd.Timestamp]:
+        """With no zone if no stamp has an offset, whatever the heading says. Else as `times`."""
         array = self._array(column)
         if pa.types.is_timestamp(array.type) and not (required and array.null_count):
             typed = self._series(array.cast(pa.timestamp("us"), safe=False).to_numpy(zero_copy_only=False))
@@ -157,15 +182,15 @@ class Sheet:
         )
         clock, offsets = written.parse(order)
         for text in filter(None, compress(texts, np.isnat(clock))):
-            stated = f' in date_order = "{order}"' if self.conventions.style.date_order else ""
-            cause = f"is not a date and time{stated}. Write it as 2024-07-01 13:05."
+            how = f' in date_order = "{order}"' if self.conventions.style.date_order else ""
+            cause = f"is not a date and time{how}. Write it as 2024-07-01 13:05."
             raise self._bad(column, texts, codes, text, cause)
         if serial := next(filter(is_serial, written.one_of_each_day), None):
             self.conventions.remarks.add(
                 "spreadsheet day numbers",
                 f"{self.file}: times such as {serial} were read as Excel counts days.",
             )
-        if column not in ("end", "interval_end") and (late := next(filter(ends_a_day, texts), None)):
+        if "end" not in column.casefold() and (late := next(filter(ends_a_day, texts), None)):
             self.conventions.remarks.add(
                 "times of 24:00",
                 f"{self.file}: '{late}' was read as the start of the next day. If the file stamps the ends "
@@ -174,7 +199,8 @@ class Sheet:
         clock, offsets = clock[codes], offsets[codes]
         if (bare := np.isnat(offsets)).all():
             return self._series(clock)
-        local = in_utc(np.where(bare, clock, np.datetime64("NaT", "us")), zone, self._place)
+        stated = self._stated_zone(column) or zone
+        local = in_utc(np.where(bare, clock, np.datetime64("NaT", "us")), stated, self._place)
         return self._utc_series(np.where(bare, local, clock - offsets))
 
     @cached_property
@@ -186,6 +212,9 @@ class Sheet:
             return self.columns.index(column)
         self.require(column)
         return self._positions[squashed(column)]
+
+    def _stated_zone(self, column: str) -> Zone | None:
+        return split_heading(self.headings[self.columns[self._position(column)]])[1]
 
     def _array(self, column: str) -> pa.Array:
         return self.block.columns[self._position(column)]

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_OF = {name[:size]: n for n, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
-_ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
+ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
     r"(?P<date>\d{8}|(?:\d{1,4}|[a-z]{3,9})[-/.,\s]+(?:\d{1,2}(?:st|nd|rd|th)?|[a-z]{3,9})[-/.,\s]+\d{1,4})"
@@ -47,7 +47,7 @@ def parse_time(text: str, order: str) -> Stamp | None:
     if is_serial(text):
         return Stamp(_EXCEL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400)), None)
     found = _STAMP.fullmatch(text.lower())
-    if not found or (found["zone"] and found["zone"] not in _ZONE_HOURS):
+    if not found or (found["zone"] and found["zone"] not in ZONE_HOURS):
         return None
     hour, minute = int(found["hour"] or 0), int(found["minute"] or 0)
     second = float((found["second"] or "0").replace(",", "."))
@@ -57,7 +57,7 @@ def parse_time(text: str, order: str) -> Stamp | None:
         hour = hour % 12 + 12 * (found["half"] == "p")
     if minute > 59 or second >= 60 or (hour, minute, second) > (24, 0, 0):
         return None
-    offset = timedelta(hours=_ZONE_HOURS[found["zone"]]) if found["zone"] else None
+    offset = timedelta(hours=ZONE_HOURS[found["zone"]]) if found["zone"] else None
     if found["sign"]:
         shift = timedelta(hours=int(found["hours"]), minutes=int(found["minutes"] or 0))
         offset = shift if found["sign"] == "+" else -shift

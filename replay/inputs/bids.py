@@ -92,7 +92,8 @@ def read_bids(store: Store, intervals: Intervals, buses: Buses, notes: list[str]
     stamped = Stamped.read(store, "bids", intervals)
     texts = dict.fromkeys(("bid", "kind", "bus", "sink_bus"), object)
     rows = stamped.rows.to_pandas().astype(texts).assign(stamp=stamped.stamp_of_row)
-    rows = rows.sort_values(["stamp", "bid", "mw"], ignore_index=True)
+    rows["worst"] = rows["price"].where(rows["kind"].isin(_SELLING), -rows["price"])  # orders a vertical step
+    rows = rows.sort_values(["stamp", "bid", "mw", "worst"], ignore_index=True).drop(columns="worst")
     for faulty, cause in _faults(rows):
         for row in rows[faulty].head(1).to_dict("records"):
             where = store.origin("bids", time=row["time"], bid=row["bid"], mw=row["mw"])

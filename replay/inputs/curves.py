@@ -45,14 +45,14 @@ class Points:
 
 
 def read_points(blocks: Stamped, names: list[str], stamp_of_epoch: Ints) -> Points:
-    unit, mw = places(blocks.rows["unit"], names), blocks.numbers("mw")
+    unit, mw, price = places(blocks.rows["unit"], names), blocks.numbers("mw"), blocks.numbers("price")
     curve = np.where(unit >= 0, (blocks.stamp_of_row + 1) * len(names) + unit, -1)
-    order = np.lexsort((mw, curve))[np.count_nonzero(curve < 0) :]
+    order = np.lexsort((price, mw, curve))[np.count_nonzero(curve < 0) :]
     count = np.bincount(curve[order], minlength=(len(blocks.stamps) + 1) * len(names))
     first, count = (np.cumsum(count) - count).reshape(-1, len(names)), count.reshape(-1, len(names))
     own = count[stamp_of_epoch + 1] > 0
     first, count = (np.where(own, matrix[stamp_of_epoch + 1], matrix[0]) for matrix in (first, count))
-    return Points(mw[order], blocks.numbers("price")[order], first, count)
+    return Points(mw[order], price[order], first, count)
 
 
 def steps_of(points: Points, stepped: Flags, factor: Floats) -> Steps:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from glob import escape
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -21,6 +20,7 @@ from replay.results.manifest import MANIFEST, read_manifest
 from replay.results.records import DayRecord
 from replay.results.schema import RESULTS
 from replay.store import Store
+from replay.store.scanning import scan
 from replay.tables import TABLES
 
 
@@ -78,8 +78,8 @@ class Run:
         connection.execute("SET TimeZone = 'UTC'")
         self.store.attach(connection)
         for table in self.tables:
-            if files := [escape(str(path)) for path in self.files(table)]:
-                connection.read_parquet(files, hive_partitioning=False).create_view(table)
+            if files := self.files(table):
+                scan(connection, files).create_view(table)
             else:
                 connection.from_arrow(RESULTS[table].empty_table()).to_table(table)
         return connection

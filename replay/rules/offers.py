@@ -132,8 +132,8 @@ class EnergyOffers(Rule[None]):
         """The units that set prices: those tied with the price that they face, or free on a slope."""
         units = (self._ties.get(t) or self._tied(t)).columns - self.program.column["output"][t, 0]
         if len(self._sloped):
-            output, mw = self.program.value["output"][t, self._sloped], self._curves.mw[t]
-            units = np.union1d(units, self._sloped[(output > mw[:, 0] + 1e-6) & (output < mw[:, -1] - 1e-6)])
+            output = self.program.value["output"][t, self._sloped]
+            units = np.union1d(units, self._sloped[self._curves.free(t, output)])
         names = (self.window.names[unit] for unit in units.tolist())
         marginal = zip(
             names, outcome.output_mw[units].tolist(), self._prices_faced()[t, units].tolist(), strict=True

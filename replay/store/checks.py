@@ -1,36 +1,22 @@
-"""Checks across rows and tables, made a day at a time before a run sees new inputs."""
+"""Checks across tables, made before a run sees new inputs."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 
-from replay.digest import code_digest
 from replay.errors import InputError, some, suggestion
-from replay.store.day_checks import day_fault
-from replay.store.layout import key_of
+from replay.store.spellings import OUTAGE_TABLES, outage_names
 from replay.store.store import Store
 from replay.tables import TABLES
 
 REQUIRED = ("units", "offers", "loads")
-_OUTAGE_TABLES = {"branch": "branches", "unit": "units", "link": "links"}
 _MAX_FAULTS = 10
 
 
-def check(store: Store, passed: Collection[str]) -> list[str]:
-    """Raise an InputError that lists the faults, or return a mark for each day of each table.
-
-    A day whose mark is among `passed` has the same files as one that was checked before.
-    """
-    faults = [*_missing_tables(store), *_unknown_names(store), *_unknown_outages(store)]
-    marks = []
-    for name, table in TABLES.items():
-        for day, pieces in store.pieces(name).items():
-            marks.append(key_of(code_digest(), pieces))
-            if marks[-1] not in passed and (fault := day_fault(store, table, day)):
-                faults.append(fault)
-                break
+def check(store: Store, day_faults: Sequence[str]) -> None:
+    """Raise an InputError that lists the faults, with those that were found a day at a time."""
+    faults = [*_missing_tables(store), *_unknown_names(store), *_unknown_outages(store), *day_faults]
     if faults:
         rest = [f"There are {len(faults) - _MAX_FAULTS} more faults."] if len(faults) > _MAX_FAULTS else []
         raise InputError("\n".join([*faults[:_MAX_FAULTS], *rest]))
-    return marks
 
 
 def _missing_tables(store: Store) -> Iterator[str]:
@@ -68,10 +54,9 @@ def _unknown_names(store: Store) -> Iterator[str]:
 def _unknown_outages(store: Store) -> Iterator[str]:
     if not store.has("outages"):
         return
-    outages = store.arrow("outages", columns=["element", "name"]).to_pylist()
-    for element, target in _OUTAGE_TABLES.items():
+    for element, target in OUTAGE_TABLES.items():
         known = store.distinct(target, element)
-        if unknown := sorted({row["name"] for row in outages if row["element"] == element} - set(known)):
+        if unknown := sorted(outage_names(store, element) - set(known)):
             yield _unknown(
                 store.origin("outages", element=element, name=unknown[0]), element, unknown, target, known
             )

@@ -35,6 +35,13 @@ ORDERED = (
     ("storage_final_mwh", "storage_max_mwh"),
     ("start", "end"),
 )
+# A market publishes no price now and then, so a row without one is as good as no row.
+PUBLISHED_PRICES = {
+    "published_prices": "lmp",
+    "published_day_ahead_prices": "lmp",
+    "published_reserve_prices": "price",
+    "published_constraints": "shadow_price",
+}
 _NO_VALUE = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", UNCALCULATED}
 MAX_MAGNITUDE = 1e15  # solvers take much more than this for infinity
 _EARLIEST, _LATEST = np.datetime64("1900-01-01", "us"), np.datetime64("2200-01-01", "us")
@@ -64,7 +71,7 @@ def conform(table: Table, frame: pd.DataFrame, file: str, zone: ZoneInfo, remark
             later = second if column.name == "time" else later
         else:
             array = {"text": _texts, "number": _numbers, "flag": _flags}[column.type](column, values, rows)
-        if column.required and array.null_count:
+        if column.required and array.null_count and column.name != PUBLISHED_PRICES.get(table.name):
             rows.refuse(array.is_null(), lambda _, name=column.name: f"{name} is blank. Fill it in.")
         columns[column.name] = array if column.default is None else array.fill_null(column.default)
     _check_across(table, columns, rows)

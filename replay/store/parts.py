@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from replay.errors import InputError
 from replay.files import limits
 from replay.files.style import Remarks
-from replay.store.conform import conform
+from replay.store.conform import PUBLISHED_PRICES, conform
 from replay.store.layout import ALWAYS, FILE, ROW, SUMMARY, read_json, write_durably, write_json
 from replay.store.repeated_hour import RepeatedHour
 from replay.tables import TABLES
@@ -38,17 +38,24 @@ class Summary:
     tables: dict[str, Held]
     notes: list[tuple[str, str, int]]
     sizes: dict[str, int]  # of each file, to notice one that was lost or cut
+    periods: dict[str, dict[str, int]]  # of each table, the seconds that each file says a row covers
+    columns: dict[str, list[str]]  # of each table, those that were given
+    warnings: list[tuple[str, str, int]]
 
     @classmethod
     def read(cls, folder: Path) -> Self:
         content = read_json(folder / SUMMARY)
         tables = {name: Held(**held) for name, held in content["tables"].items()}
-        return cls(tables, [tuple(note) for note in content["notes"]], content["sizes"])
+        notes, warnings = ([tuple(note) for note in content.get(key, [])] for key in ("notes", "warnings"))
+        periods, columns = content.get("periods", {}), content.get("columns", {})
+        return cls(tables, notes, content["sizes"], periods, columns, warnings)
 
 
 class PartWriter:
     def __init__(self, folder: Path, zone: ZoneInfo) -> None:
-        self.remarks = Remarks()
+        self.remarks, self.warnings = Remarks(), Remarks()
+        self._periods: dict[str, dict[str, int]] = defaultdict(dict)
+        self._columns: dict[str, list[str]] = {}
         self._folder, self._zone = folder, zone
         self._buffer: dict[tuple[str, str], list[pa.Table]] = defaultdict(list)
         self._buffered = 0
@@ -58,9 +65,12 @@ class PartWriter:
         self._names: dict[tuple[str, str], set[str]] = defaultdict(set)
         self._repeats: dict[tuple[str, str], RepeatedHour] = {}
 
-    def add(self, table: str, frame: pd.DataFrame, file: str) -> None:
+    def add(self, table: str, frame: pd.DataFrame, file: str, minutes: int | None = None) -> None:
         if not len(frame):
             return
+        self._columns[table] = sorted({*self._columns.get(table, ()), *map(str, frame.columns)})
+        if minutes:
+            self._periods[table][file] = 60 * int(minutes)
         repeats = self._repeats.setdefault((table, file), RepeatedHour(TABLES[table], self._zone))
         self.keep(table, repeats.sift(conform(TABLES[table], frame, file, self._zone, self.remarks)))
 
@@ -78,9 +88,17 @@ class PartWriter:
         files = [file for held in self._tables.values() for pieces in held.days.values() for file in pieces]
         sizes = {file: (self._folder / file).stat().st_size for file in files}
         tables = {table: vars(held) for table, held in self._tables.items()}
-        write_json(self._folder / SUMMARY, {"tables": tables, "notes": self.remarks.listed(), "sizes": sizes})
+        said = {"notes": self.remarks.listed(), "warnings": self.warnings.listed()}
+        given = {"periods": self._periods, "columns": self._columns}
+        write_json(self._folder / SUMMARY, {"tables": tables, "sizes": sizes, **said, **given})
 
     def keep(self, table: str, rows: pa.Table) -> None:
+        # Not sooner: the order of all rows tells apart the two runs of a repeated hour.
+        if (price := PUBLISHED_PRICES.get(table)) and (count := rows[price].null_count):
+            blank = rows.filter(rows[price].is_null())
+            message = f"{blank[FILE][0]}, row {blank[ROW][0]} has no {price}, and was passed over."
+            self.remarks.add("blank prices", message, count)
+            rows = rows.filter(rows[price].is_valid())
         if not len(rows):
             return
         for column in TABLES[table].columns:

@@ -14,7 +14,8 @@ from replay.errors import InputError, some
 from replay.store.checks import check
 from replay.store.layout import INPUTS, MARKER, NewerFormatError, key_of, read_json, write_json
 from replay.store.parts import PartWriter, Summary
-from replay.store.periods import BY_KIND, LONGEST_SECONDS, period_of, spacing_notes
+from replay.store.periods import BY_KIND, LONGEST_SECONDS, period_of, spacing_notes, stated_period
+from replay.store.review import Review
 from replay.store.store import Store
 from replay.tables import TABLES
 
@@ -62,12 +63,14 @@ class Shelf:
             "store": self.folder.relative_to(self._run).as_posix() if inside else str(self.folder),
             "timezone": self._zone.key,
             **facts,
-            "notes": [*facts["notes"], *(("store", *note) for note in notes)],
-            "parts": sorted({part.key for part in parts}),
             "tables": tables,
         }
+        days = Review(self, Store(self.folder, inputs), tables, before.get("passed", {}))
+        inputs["notes"] = [*facts["notes"], *(("store", *note) for note in notes + days.remarks.listed())]
+        inputs["parts"] = sorted({part.key for part in parts} | days.parts)
+        inputs["passed"] = days.passed
         store = Store(self.folder, inputs)
-        inputs["checked"] = check(store, set(before.get("checked", [])))
+        check(store, days.faults)
         # The parts of the inputs before stay too, for whoever is still reading them.
         changed = before.get("parts") != inputs["parts"]
         inputs["parts_before"] = before.get("parts" if changed else "parts_before", [])
@@ -90,14 +93,18 @@ class Shelf:
         stamps: dict[str, set[int]] = {}
         by_file: dict[str, dict[str, list[int]]] = {}
         kinds: dict[str, set[str]] = {name: set() for name in BY_KIND}
+        stated: dict[str, dict[int, str]] = {}
         notes: list[tuple[str, str, int]] = []
         for part in parts:
-            held = Summary.read(self.folder / "parts" / part.key).tables
+            summary = Summary.read(self.folder / "parts" / part.key)
+            held = summary.tables
             for name, days in part.days.items():
                 table = tables.setdefault(name, {"parts": [], "files": [], "days": {}})
                 table["parts"].append(f"parts/{part.key}")
                 table["files"] += part.files
                 stamps.setdefault(name, set()).update(held[name].stamps)
+                for file, seconds in summary.periods.get(name, {}).items():
+                    stated.setdefault(name, {}).setdefault(seconds, file)
                 if name in kinds:
                     kinds[name].update(held[name].names["kind"])
                 by_file.setdefault(name, {})[some(part.files, 2) or "A source"] = held[name].stamps
@@ -107,7 +114,10 @@ class Shelf:
             table["files"], table["days"] = sorted(set(table["files"])), dict(sorted(table["days"].items()))
             table["period"] = period_of(sorted(stamps[name]))
             table["columns"] = TABLES[name].names
-            longest = LONGEST_SECONDS if len(kinds.get(name, ())) > 1 else table["period"]
+            several_kinds = len(kinds.get(name, ())) > 1
+            if name in stated and not several_kinds:
+                table["period"] = stated_period(name, table["period"], stated[name], by_file[name])
+            longest = LONGEST_SECONDS if several_kinds else table["period"]
             notes += spacing_notes(TABLES[name], longest, by_file[name])
         return tables, notes
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from glob import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -38,6 +37,7 @@ class Store:
         self.zone = ZoneInfo(inputs["timezone"])
         self.hashes: dict[str, str] = inputs["hashes"]
         self.notes = [StoreNote(*note) for note in inputs["notes"]]
+        self.warnings: list[str] = inputs.get("warnings", [])
         self.synthetic: bool = inputs["synthetic"]
         self._tables: dict[str, dict[str, Any]] = inputs["tables"]
         self._distinct: dict[str, dict[str, list[str]]] = {}
@@ -56,7 +56,7 @@ class Store:
         return table in self._tables
 
     def period(self, table: str) -> timedelta:
-        """The smallest step between the table's stamps, and at most an hour."""
+        """What the table's files state, or else the smallest step between its stamps. At most an hour."""
         return timedelta(seconds=self._tables[table]["period"] if self.has(table) else 3600)
 
     def files_of(self, table: str) -> list[str]:
@@ -134,6 +134,8 @@ class Store:
         """Give a DuckDB connection a view of each input table."""
         import duckdb  # a run with no report never needs it
 
+        from replay.store.scanning import scan
+
         for name, table in TABLES.items():
             files = [self.folder / piece for pieces in self.pieces(name).values() for piece in pieces]
             stored = self._tables[name]["columns"] if files else []
@@ -143,11 +145,12 @@ class Store:
                 else f'{_literal(column.default)}::{_SQL_TYPES[column.type]} AS "{column.name}"'
                 for column in table.columns
             )
-            paths = ", ".join(_literal(escape(str(file))) for file in files)
-            source = f"FROM read_parquet([{paths}], hive_partitioning = false)" if files else "WHERE false"
             try:
-                connection.execute(f'CREATE OR REPLACE VIEW "{name}" AS SELECT {columns} {source}')
-            except (duckdb.IOException, duckdb.InvalidInputException) as error:
+                if files:
+                    scan(connection, files).project(columns).create_view(name)
+                else:
+                    connection.execute(f'CREATE OR REPLACE VIEW "{name}" AS SELECT {columns} WHERE false')
+            except (duckdb.IOException, duckdb.InvalidInputException, OSError, pa.ArrowInvalid) as error:
                 raise damaged(next((file for file in files if not file.exists()), files[0]), error) from None
 
     def _utc(self, moment: Any) -> datetime:

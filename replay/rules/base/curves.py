@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from replay.arrays import Floats, Ints
+from replay.arrays import Flags, Floats, Ints
 from replay.inputs.curves import Slopes
 from replay.inputs.offers import Offers
 
 PRICE_TOLERANCE = 0.001
 _AROUND_LAST = np.array([-2, -0.5, -0.12, -0.02, -0.0009, 0.0009, 0.02, 0.12, 0.5, 2])
+_BESIDE_MW = np.array([-1e-7, 1e-7])
 _AROUND_ESTIMATE = np.array([-0.005, -0.0009, 0.0009, 0.005])
 
 
@@ -55,8 +56,17 @@ class SlopedCurves:
             np.concatenate([first, np.clip(price, first, np.maximum(first, last)), last], axis=2),
         )
 
-    def price_at(self, output: Floats) -> Floats:
-        return _along(output[..., None], self.mw, self.price)[..., 0]
+    def prices_beside(self, output: Floats) -> tuple[Floats, Floats]:
+        """Just below and just above an output. They differ at a vertical step."""
+        prices = _along(output[..., None] + _BESIDE_MW, self.mw, self.price)
+        return prices[..., 0], prices[..., 1]
+
+    def free(self, period: int, output: Floats) -> Flags:
+        """The units that are on a slope, and not held at an end of their curve or at a vertical step."""
+        mw, price = self.mw[period], self.price[period]
+        at_point = np.abs(mw - output[:, None]) < 1e-6
+        held = at_point[:, 1:] & at_point[:, :-1] & (np.diff(price) > PRICE_TOLERANCE)
+        return np.asarray((output > mw[:, 0] + 1e-6) & (output < mw[:, -1] - 1e-6) & ~held.any(axis=1))
 
     def area(self) -> Floats:
         return np.asarray((np.diff(self.mw) * (self.price[..., 1:] + self.price[..., :-1]) / 2).sum(axis=2))
@@ -73,19 +83,20 @@ class SlopedCurves:
 
     def error(self, output: Floats, faced: Floats) -> float:
         """The most by which a unit would rather be elsewhere on its true curve, in $/MWh."""
-        gain = faced - self.price_at(output)
-        free = np.where(gain > 0, output < self.mw[..., -1] - 1e-7, output > self.mw[..., 0] + 1e-7)
-        return float(np.abs(gain[free]).max(initial=0))
+        below, above = self.prices_beside(output)
+        rising = (faced - above)[output < self.mw[..., -1] - 1e-7]
+        falling = (below - faced)[output > self.mw[..., 0] + 1e-7]
+        return float(max(rising.max(initial=0), falling.max(initial=0)))
 
     def estimate(self, output: Floats, faced: Floats) -> Floats:
         """The price at which units that face one price would give their joint output on their true curves."""
         estimate = np.empty_like(faced)
+        own_below, own_above = self.prices_beside(output)
         for period, prices in enumerate(faced):
             shared, group = np.unique(prices.round(6), return_inverse=True)
             mw, price = self.mw[period], self.price[period]
-            own = _along(output[period, :, None], mw, price)[:, 0]
-            below = np.where(output[period] > mw[:, 0] + 1e-7, np.maximum(own, prices), prices)
-            above = np.where(output[period] < mw[:, -1] - 1e-7, np.minimum(own, prices), prices)
+            below = np.where(output[period] > mw[:, 0] + 1e-7, np.maximum(own_below[period], prices), prices)
+            above = np.where(output[period] < mw[:, -1] - 1e-7, np.minimum(own_above[period], prices), prices)
             least, most = shared.copy(), shared.copy()
             np.minimum.at(least, group, above)
             np.maximum.at(most, group, below)

@@ -156,10 +156,10 @@ def test_outage_totals_are_by_day_region_and_kind(tmp_path):
 
 
 @pytest.mark.parametrize("report", ["rt_bc", "rt_bc_HIST"])
-def test_binding_constraints_have_positive_prices(tmp_path, report):
+def test_binding_constraints_have_positive_prices_and_stamps_that_end_their_intervals(tmp_path, report):
     assert read(save(tmp_path, report)).tables["published_constraints"].to_numpy().tolist()[:2] == [
-        [utc(0), "Gap", "base", 3.5],
-        [utc(13, 5), "Rivière 345", "Loss of Mill", 1012.25],
+        [utc(0, -5), "Gap", "base", 3.5],
+        [utc(13), "Rivière 345", "Loss of Mill", 1012.25],
     ]
 
 
@@ -167,17 +167,16 @@ def test_binding_constraints_have_positive_prices(tmp_path, report):
     ("name", "row", "column", "cell", "cause"),
     [
         ("20240703_rt_co.zip", 5, 0, "East", "Region 'East' is not one of"),
-        ("20240703_rt_co.zip", 5, 2, invented.at(0), "second row for this hour"),
         ("20240703_rt_co.zip", 5, 2, invented.at(0, DAY + ONE_DAY), "a file of its own"),
         ("20240703_rt_co.zip", 5, 15, "lots", "'lots' is not a number"),
         ("20240703_rt_co.zip", 5, 16, None, "Economic Min is blank"),
         ("20240703_rt_co.zip", 1, 15, "Maximum", "no column 'Economic Max'"),
         ("20240703_bids_cb.zip", 3, 6, "X", "Type of Bid 'X'"),
         ("20240703_rt_lmp_final.csv", 7, 2, "MEC", "is not LMP, MCC or MLC"),
-        ("20240703_rt_lmp_final.csv", 9, 2, "LMP", "repeats the LMP of INDIANA.HUB"),
+        ("20240703_rt_lmp_final.csv", 9, 2, "LMP", "conflicts with row 8"),
         ("20240704_rf_al.xls", 7, 2, 25, "not an hour-ending from 1 to 24"),
-        ("20240704_rf_al.xls", 7, 2, 1, "has a row already"),
-        ("2024_sr_hist_is.csv", 4, 1, "PJM", "repeats an earlier row"),
+        ("20240703_da_co.zip", 3, 4, invented.at(3), "not an hour after"),
+        ("2024_sr_hist_is.csv", 4, 1, "PJM", "conflicts with row 3"),
         ("20240704_mom.xlsx", 4, 2, "many", "'many' is not a number"),
         ("20240704_rt_bc.xls", 5, 2, "25:00", "not a time of day"),
     ],

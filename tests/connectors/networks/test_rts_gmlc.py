@@ -93,3 +93,17 @@ def test_a_damaged_copy_is_refused(tmp_path, copy, name, old, new, message):
 def test_a_wrong_folder_says_what_to_point_at(tmp_path):
     with pytest.raises(InputError, match="holds no RTS_Data/SourceData"):
         load(tmp_path, tmp_path)
+
+
+@needs_data
+def test_repeated_rows_count_once_and_a_blank_price_is_passed_over(tmp_path, copy, store):
+    names = ["SourceData/gen.csv", "SourceData/bus.csv", "timeseries_data_files/WIND/DAY_AHEAD_wind.csv"]
+    for file in [*(copy / "RTS_Data" / name for name in names), copy / f"{SOLUTION}_price.csv"]:
+        header, first, *rest = file.read_text().splitlines()
+        if "price" in file.name:
+            rest[0] = rest[0].rpartition(",")[0] + ","
+        file.write_text("\n".join([header, first, *rest, first]))
+    again = load(tmp_path, copy)
+    pd.testing.assert_frame_equal(again.read("offers"), store.read("offers"))
+    counts = {note.topic: note.count for note in again.notes}
+    assert (counts["repeated rows"], counts["blank prices"]) == (4, 1)

@@ -120,3 +120,21 @@ def test_the_real_month_beats_a_plain_stack(tmp_path):
     errors = (result.prices.set_index("time")["lmp"] - published).dropna().abs()
     assert (len(errors), result.metrics["lmp"]["n"]) == (360, 360)
     assert max(errors.mean(), result.metrics["lmp"]["mae"]) < 4.52
+
+
+def test_a_repeated_bid_counts_once_and_a_conflict_names_both_rows(tmp_path):
+    winds = [bid("5", 100, -1), bid("6", 100, -1)]
+    assert clear(tmp_path, [BASE, *winds, winds[0]], 90, 60)[1] == near({"1": 30, "5": 30, "6": 30})
+    with pytest.raises(InputError, match="row 4: it conflicts with row 2"):
+        clear(tmp_path, [BASE, PEAK, bid("1", 100, 11)], 50)
+
+
+def test_a_bid_s_repeated_mw_point_is_a_vertical_step(tmp_path):
+    step = {"Dispatch MW1": 50, "Dispatch MW2": 50, "Dispatch $/MW2": 30}
+    assert clear(tmp_path, [bid("1", 100, 10, more=step)], 70)[0] == near(30)
+
+
+def test_measured_values_believe_their_heading_and_count_a_repeat_once(tmp_path):
+    (tmp_path / "mix.csv").write_text("time_utc,fuel,mw\n" + "2019-12-01 05:00,Wind,20\n" * 2)
+    dispatch = clear(tmp_path, [BASE, bid("5", 100, -1)], 90, fuel_mix="mix.csv", pumping="none")[1]
+    assert dispatch == near({"1": 70, "5": 20})

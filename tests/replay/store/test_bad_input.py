@@ -38,8 +38,8 @@ FAULTS = [
         r"offers.csv, row 3: min_mw \(5\) is above max_mw \(4\)",
     ),
     (
-        {"units": "unit,bus\nG1,A\nG2,A\nG1,A"},
-        "units.csv, row 4: a duplicate of row 2: both give units for unit 'G1'",
+        {"units": "unit,bus\nG1,A\nG2,A\nG1,B"},
+        "units.csv, row 4: a duplicate of row 2: both give units for unit 'G1', and they differ in bus",
     ),
     (
         {"loads": "time,bus,mw\n2024-07-01 00:00,A,5\n2024-07-01 05:00Z,A,6"},
@@ -77,7 +77,6 @@ FAULTS = [
     ({"offers": "unit,min_mw,max_mw\n----,,-\nG1,0,1"}, "row 2: this is a row of units or dashes"),
     ({"offers": "unit,min_mw,max_mw\n-,-,MW\nG1,0,1"}, "row 2: this is a row of units"),
     ({"offers": 'unit,min_mw,max_mw\n"G\n1",0,1'}, r"row 2: unit 'G\\n1' is not in"),
-    ({"offer_blocks": "unit,mw,price\nG1,9,1\nG1,5,1\nG1,9,2"}, "row 4: a duplicate of row 2: .* mw 9"),
     (
         {"published_prices": "time,Market,node,lmp\n2024-07-01,RT,A,1\n2024-07-02,DA,A,1"},
         "row 3: the file mixes the markets 'RT' and 'DA'",
@@ -100,7 +99,6 @@ def test_a_fault_is_named_and_leaves_no_inputs(tmp_path, tables, message):
         ('encoding = "klingon"', "'klingon' is not an encoding"),
         ('[[source]]\nkind = "table"', "there is no kind 'table'. Did you mean 'tables'"),
         ('[[source]]\nkind = "tables"\npath = "tabels"', "does not exist. Did you mean 'tables'"),
-        ('[[source]]\nkind = "tables"\npath = "tables"', "If two sources name this file"),
         ('[store]\npath = "tables"', "is not a store, but holds loads.csv"),
     ],
 )
@@ -112,14 +110,14 @@ def test_a_fault_of_a_source_s_keys(tmp_path, extra, message):
 def test_a_duplicate_in_another_file_names_both(tmp_path):
     config = case(tmp_path)
     (tmp_path / "tables" / "loads").mkdir()
-    (tmp_path / "tables" / "loads" / "more.csv").write_text("bus,mw\nB,1\nA,50\n")
+    (tmp_path / "tables" / "loads" / "more.csv").write_text("bus,mw\nB,1\nA,51\n")
     with pytest.raises(InputError, match=r"loads.csv, row 2: a duplicate of \S*more.csv, row 3"):
         load(config)
 
 
 def test_faults_of_several_tables_come_together(tmp_path):
     with pytest.raises(InputError) as caught:
-        stored(tmp_path, {"offers": "unit,min_mw,max_mw\nX,0,1", "loads": "bus,mw\nA,1\nA,1"})
+        stored(tmp_path, {"offers": "unit,min_mw,max_mw\nX,0,1", "loads": "bus,mw\nA,1\nA,2"})
     assert len(str(caught.value).splitlines()) == 2
 
 

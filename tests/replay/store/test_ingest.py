@@ -10,7 +10,7 @@ import pytest
 from filelock import FileLock
 
 from replay.errors import InputError, ReplayError
-from replay.store import Store, checks
+from replay.store import Store, review
 from tests.replay.store.samples import case, contents, load, stored
 from tests.support import ROOT
 
@@ -40,7 +40,7 @@ def test_ingesting_twice_changes_nothing(tmp_path, monkeypatch):
     config = case(tmp_path)
     load(config)
     before = state(tmp_path)
-    monkeypatch.setattr(checks, "day_fault", lambda *_: "checked again")
+    monkeypatch.setattr(review, "check_day", lambda *_: "checked again")
     assert parts_read(config) == []
     assert state(tmp_path) == before
 

@@ -88,11 +88,8 @@ def test_the_checks_of_a_day_agree_with_a_plain_reading(tmp_path, seed):
         }
     )
     blocks["price"] = blocks["mw"] + random.integers(0, 4, 7)
-    curves = blocks.sort_values("mw").groupby(["time", "unit"])["price"]
-    if blocks.duplicated(["time", "unit", "mw"]).any():
-        row = blocks.duplicated(["time", "unit", "mw"]).idxmax() + 2
-        expected = pytest.raises(InputError, match=f"row {row}: a duplicate")
-    elif (falls := curves.diff().sort_index() < 0).any():
+    curves = blocks.drop_duplicates().sort_values(["mw", "price"]).groupby(["time", "unit"])["price"]
+    if (falls := curves.diff().sort_index() < 0).any():
         expected = pytest.raises(InputError, match=f"row {falls.idxmax() + 2}: the offer price")
     else:
         expected = nullcontext()

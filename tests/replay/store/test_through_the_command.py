@@ -37,10 +37,10 @@ def hourly(table, hours, **columns):
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"offers": "unit,min_mw,max_mw\ng1,0,1"}, "offers.csv, row 2: unit 'g1' .* 'G1'. Correct it"),
+        ({"offers": "unit,min_mw,max_mw\nG1x,0,1"}, "offers.csv, row 2: unit 'G1x' .* 'G1'. Correct it"),
         ({"buses": "bus\nA1"}, "units.csv, row 2: bus 'A' is not in the table buses.* Correct it"),
         ({"offer_blocks": "unit,mw,price\nG1,5,9\nG1,9,8"}, "blocks.csv, row 3: .* falls .* correct them"),
-        ({"loads": "bus,mw\nA,5\nA,5"}, "loads.csv, row 3: a duplicate of row 2.* Remove one"),
+        ({"loads": "bus,mw\nA,5\nA,6"}, "loads.csv, row 3: a duplicate of row 2.* Remove one"),
         (hourly("loads", [-1, 1], bus="A", mw=5), r"A gap in .* after \S*loads.csv, row 2 .* Add the rows"),
     ],
     ids=["unit", "bus", "falling", "duplicate", "gap"],
