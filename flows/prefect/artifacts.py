@@ -1,6 +1,8 @@
 """What a flow run shows in Prefect's UI besides its tasks: logs, progress and artifacts."""
 
+import hashlib
 import json
+import os
 import re
 import threading
 from collections.abc import Iterable, Mapping
@@ -130,6 +132,8 @@ def _literal(text: str) -> str:
 
 def _key(name: str, kind: str) -> str:
     """Prefect keeps a history under each key, which may hold only a-z, 0-9 and dashes."""
+    if not (name.isascii() and re.search("[a-zA-Z0-9]", name)):  # or it would be lost, in part or whole
+        name += f"-{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}"
     return re.sub(r"[^a-z0-9]+", "-", f"{name}-{kind}".lower()).strip("-")
 
 

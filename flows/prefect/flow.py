@@ -1,7 +1,7 @@
 """The Prefect flows. They wrap the plain steps, and pass only paths and dates."""
 
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
@@ -9,16 +9,19 @@ from pathlib import Path
 from typing import Any
 
 import httpx
+from filelock import FileLock
 from prefect import Flow, flow, get_run_logger
 from prefect.client.schemas.objects import State
 from prefect.context import FlowRunContext
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
+from prefect.settings import get_current_settings
 from prefect.states import Completed, Failed
 
 from flows.backtest import steps, sweeps
 from flows.backtest.summary import days_line, first_few, run_lines
 from flows.backtest.sweeps import Sweep, Variant
 from flows.prefect.artifacts import Logged, publish_run, publish_sweep
+from flows.prefect.catching_up import SCHEDULED
 from flows.prefect.executor import TaskExecutor
 from flows.prefect.server import server_fault
 from flows.progress import Progress
@@ -90,7 +93,8 @@ def backtest(
         _publish(lambda: publish_run(result), progress)
         return result
 
-    return _concluded(work)
+    with _in_turn():
+        return _concluded(work)
 
 
 @flow(persist_result=False)
@@ -172,6 +176,13 @@ def _period(start: date | None, end: date | None) -> list[str]:
     """A day from the form takes the place of the schedule's."""
     first = [f"backtest.start={start}", "schedule.days=null"] if start else []
     return first + ([f"backtest.end={end}", "schedule.lag_days=null"] if end else [])
+
+
+def _in_turn() -> AbstractContextManager[object]:
+    """A schedule's runs share a folder, so those that are late together wait for each other."""
+    if not (_deployed() and SCHEDULED in flow_run.tags):
+        return nullcontext()
+    return FileLock(get_current_settings().home / f"market-replay-{deployment.id}.lock")
 
 
 def _deployed() -> bool:

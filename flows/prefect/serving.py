@@ -26,6 +26,8 @@ def serve(
     port: int,
     limit: int,
 ) -> pd.DataFrame:
+    if not all(isinstance(file, str | os.PathLike) for file in files):
+        raise InputError("A served run reads its config anew each time, so give the path of a TOML file.")
     if not files or limit < 1:
         raise InputError("Name at least one config, and let at least one run go on at a time (--limit).")
     configs = [load_config(file, data, overrides) for file in files]
@@ -40,11 +42,11 @@ def serve(
             str(config.data),
             overrides,
             schedule_of(config),
+            config.settings.backtest.timezone,
         )
         for name, config in zip(_names(configs), configs, strict=True)
     ]
-    # Without this, a schedule that is taken out of a config would live on.
-    env, children = {**os.environ, "PREFECT_DEPLOYMENTS_CLEAR_SCHEDULES_ON_EMPTY": "true"}, {}
+    env, children = dict(os.environ), {}
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         if not server_configured():
             print("Starting a Prefect server...", flush=True)

@@ -2,11 +2,12 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import sqlite3
 from contextlib import closing
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from types import SimpleNamespace
 
@@ -66,16 +67,21 @@ class Api:
         asked = {"flow_runs": {**filters, "state": {"type": {"any_": ENDED}}}, "sort": "START_TIME_DESC"}
         return until(lambda: self.ask("/flow_runs/filter", asked), "a flow run to end")[0]
 
+    def due(self, name):
+        runs = self.ask("/flow_runs/filter", {"deployments": {"name": {"any_": [name]}}})
+        return sorted(datetime.fromisoformat(run["expected_start_time"]) for run in runs)
+
     def end_of(self, run):
         return self.ended(id={"any_": [run["id"]]})
 
     def of(self, run, kind):
         return self.ask(f"/{kind}/filter", {"flow_runs": {"id": {"any_": [run["id"]]}}})
 
-    def tasks(self, run, last="Report"):
+    def tasks(self, run, last="Report", count=1):
         def recorded():
             tasks = {task["name"]: task for task in self.of(run, "task_runs")}
-            return last in tasks and all(task["state_type"] in ENDED for task in tasks.values()) and tasks
+            over = all(task["state_type"] in ENDED for task in tasks.values())
+            return last in tasks and len(tasks) >= count and over and tasks
 
         return until(recorded, "the tasks to be recorded")
 
@@ -92,8 +98,9 @@ def states(tasks):
 def served(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("served"), free_port()
     manual = case(folder / "manual", "[cluster]\nretry_seconds = 0", start_of_day="warmup")
-    lag = (datetime.now(UTC).date() - date.fromisoformat(DAYS[1])).days
-    daily = case(folder / "daily", f'[schedule]\ncron = "* * * * *"\nlag_days = {lag}\ndays = 1')
+    lag = (pd.Timestamp.now("EST").date() - date.fromisoformat(DAYS[0])).days
+    hour = (pd.Timestamp.now("EST").hour + 12) % 24
+    daily = case(folder / "daily", f'[schedule]\ncron = "0 {hour} * * *"\nlag_days = {lag}\ndays = 1')
     with closing(Machine(folder / "machine")) as machine:
         write(folder / "project", IN_THE_WAY)  # every served run starts among the user's own packages
         options = ["--out", folder / "runs", "--port", port]
@@ -125,13 +132,19 @@ def test_a_triggered_deployment_has_a_task_for_each_day_and_artifacts(served, un
     assert_same_results(out, unbroken["warmup"])
 
 
-def test_the_configs_schedule_fires_and_takes_its_period_from_the_scheduled_time(served):
+def test_the_configs_schedule_makes_runs_whose_period_follows_their_scheduled_time(served):
     deployment = served.api.deployment("daily-backtest")
-    run = served.api.ended(deployment_id={"any_": [deployment["id"]]})
+    asked = {"deployments": {"id": {"any_": [deployment["id"]]}}, "sort": "EXPECTED_START_TIME_ASC"}
+    (run,) = until(lambda: served.api.ask("/flow_runs/filter", asked)[1:2], "runs to be scheduled")
+    # It is due in a day and a half. The server is told to let it go now.
+    now = {"type": "SCHEDULED", "state_details": {"scheduled_time": datetime.now(UTC).isoformat()}}
+    served.api.ask(f"/flow_runs/{run['id']}/set_state", {"state": now, "force": True})
+    run = served.api.end_of(run)
     served.api.ask(f"/deployments/{deployment['id']}/pause_deployment", {})
     assert (run["auto_scheduled"], run["state_type"]) == (True, "COMPLETED")
     lag = int(served.daily.read_text().partition("lag_days = ")[2].split()[0])
     day = str((pd.Timestamp(run["expected_start_time"]).tz_convert("EST") - pd.Timedelta(days=lag)).date())
+    assert day in DAYS[1:]
     assert set(served.api.tasks(run)) == {"Ingest", "Check", day, "Report"}
 
 
@@ -224,9 +237,11 @@ def test_days_are_tasks_on_a_dask_cluster_too_though_a_worker_dies(served, machi
     with machine.dask(workers=2) as (address, _, workers):
         config = case(tmp_path, f'[cluster]\naddress = "{address}"', start_of_day="warmup")
         killed = machine.fault(WRITING_A_DAY, "kill", after=1)
-        machine.replay("run", config.rename(tmp_path / "dask.toml"), env=served.api.env).ends(0)
+        machine.replay("run", config.rename(tmp_path / "dask.toml"), "--no-report", env=served.api.env).ends(
+            0
+        )
         assert struck(killed) in [worker.pid for worker in workers]
-        tasks = served.api.tasks(served.api.ended(name={"any_": ["dask"]}))
+        tasks = served.api.tasks(served.api.ended(name={"any_": ["dask"]}), last="Check", count=6)
     assert [states(tasks)[day] for day in DAYS] == ["COMPLETED"] * 4
     assert_same_results(machine.folder / "runs" / "dask", unbroken["warmup"])
 
@@ -244,43 +259,76 @@ def test_prefect_yaml_deploys_to_a_work_pool(served):
     assert (ROOT / deployment["parameters"]["config"]).exists()
 
 
-def test_serving_again_on_a_configured_server_keeps_what_was_set_in_the_ui(served):
-    api = served.api
-    api.ask(
-        f"/deployments/{api.deployment('daily-backtest')['id']}/schedules", [{"schedule": {"cron": YEARLY}}]
-    )
-    again = served.machine.replay(
-        "serve", served.manual, served.daily, "--set", "schedule.cron=null", env=api.env
-    )
+def test_serving_again_follows_the_config_keeps_the_uis_settings_and_catches_up(served, tmp_path):
+    api, today = served.api, datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+    daily = api.deployment("daily-backtest")
+    api.ask(f"/deployments/{daily['id']}/schedules", [{"schedule": {"cron": YEARLY}}])
+
+    def left_by_an_earlier_serve(name, keys):
+        schedule = {"schedule": {"cron": "0 0 * * *", "timezone": "UTC"}, "slug": "from-config"}
+        api.ask("/deployments/", {"name": name, "flow_id": daily["flow_id"], "schedules": [schedule]})
+        return case(tmp_path, keys).rename(tmp_path / f"{name}.toml")
+
+    dropped = left_by_an_earlier_serve("dropped", "")
+    stopped = left_by_an_earlier_serve("stopped", '[schedule]\ncron = "0 0 * * *"\ntimezone = "UTC"')
+    # All stopped a week ago, with the next three runs scheduled.
+    missed = [today - timedelta(days) for days in range(6, -1, -1)]
+    with (
+        closing(sqlite3.connect(served.machine.folder / "prefect" / "prefect.db", PATIENCE)) as records,
+        records,
+    ):
+        records.execute("UPDATE deployment_schedule SET updated = ?", [f"{today - timedelta(6.5):%F %T.%f}"])
+    for due in missed[:3]:
+        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": due.isoformat()}}
+        path = f"/deployments/{api.deployment('stopped')['id']}/create_flow_run"
+        api.ask(path, {"state": state, "tags": ["auto-scheduled"]})
+
+    served.daily.write_text(served.daily.read_text().replace("cron =", "# cron ="))
+    again = served.machine.replay("serve", served.manual, served.daily, dropped, stopped, env=api.env)
     again.says("Serving.")
-    assert "Starting a Prefect server" not in again.output
     again.kill()
     until(lambda: not served.machine.offspring(again), "the runner to end with its parent")
-    deployment = api.deployment("daily-backtest")
-    assert [each["schedule"]["cron"] for each in deployment["schedules"]] == [YEARLY]
-    assert deployment["paused"]
+    assert "Starting a Prefect server" not in again.output
+    assert "backtest/dropped runs on demand," in again.output
+    assert "backtest/daily-backtest runs on demand (its schedule is paused" in again.output
+    assert (api.deployment("dropped")["schedules"], api.due("dropped")) == ([], [])
+    assert [due for due in api.due("stopped") if due <= today] == missed
+    daily = api.deployment("daily-backtest")
+    assert ([each["schedule"]["cron"] for each in daily["schedules"]], daily["paused"]) == ([YEARLY], True)
+    assert api.due("daily-backtest")[0] > today
 
 
-def test_ctrl_c_stops_all_of_serve_and_a_run_outlives_the_lost_server(served, machine, tmp_path, unbroken):
-    config, out = case(tmp_path), tmp_path / "run"
-    held = served.machine.fault(WRITING_A_DAY, "hold")
-    served.api.trigger("manual-backtest", out=str(tmp_path / "served"))
-    hold = machine.fault(WRITING_A_DAY, "hold", after=1)
-    command = machine.replay("run", config, "--out", out, env=served.api.env)
-    struck(held), struck(hold)
-    press_ctrl_c(served.process)
+def test_names_in_other_scripts_have_artifact_keys_of_their_own():
+    from flows.prefect.artifacts import _key
+
+    keys = [_key(name, "days") for name in ("東京", "大阪", "run-東京", "run-大阪", "run", "__", "Base_case")]
+    assert (len(set(keys)), keys[-1]) == (7, "base-case-days")
+    assert all(re.fullmatch("[a-z0-9-]+", key) for key in keys)
+
+
+@pytest.fixture(scope="module")
+def stopped(served, tmp_path_factory):
+    """Ctrl-C ends `serve` during a served run and a command's, which goes on beside the next tests."""
+    folder = tmp_path_factory.mktemp("stopped")
+    with closing(Machine(folder / "machine")) as machine:
+        held = served.machine.fault(WRITING_A_DAY, "hold")
+        served.api.trigger("manual-backtest", out=str(folder / "served"))
+        hold = machine.fault(WRITING_A_DAY, "hold", after=2)
+        run = partial(machine.replay, "run", case(folder), "--out", folder / "run", env=served.api.env)
+        command = run()
+        struck(held), struck(hold)
+        press_ctrl_c(served.process)
+        served.process.wait(PATIENCE)
+        hold.unlink()
+        yield SimpleNamespace(command=command, again=run, out=folder / "run")
+
+
+def test_ctrl_c_stops_all_of_serve(served, stopped):
     served.process.ends(0)
     assert not served.machine.offspring(served.process)
-    hold.unlink()
-    assert "Prefect's record of it is not" in command.ends(0)
-    assert "Error" not in command.output
-    assert_same_results(out, unbroken["chained"])
-    again = machine.replay("run", config, "--out", out, "--no-report", env=served.api.env).ends(0)
-    assert "goes on without Prefect" in again
-    assert "4 up to date" in again
 
 
-def test_the_prefect_flag_starts_a_server_for_the_run_alone(served, tmp_path):
+def test_the_prefect_flag_starts_a_server_for_the_run_alone(served, stopped, tmp_path):
     """On RTS-GMLC where it is at hand, and on the database that the stopped server leaves."""
     real = [ROOT / "configs" / "rts-gmlc.toml", "--data", DATA / "rts-gmlc"]
     command = served.machine.replay(
@@ -318,3 +366,13 @@ def test_a_bad_cron_a_taken_port_and_a_dead_server_get_a_message(machine, tmp_pa
         }
         for message, command in commands.items():
             assert message in command.ends(2)
+
+
+def test_a_run_outlives_its_lost_server(stopped, unbroken):
+    assert "Prefect's record of it is not" in stopped.command.ends(0)
+    assert "Error" not in stopped.command.output
+    assert_same_results(stopped.out, unbroken["chained"])
+    assert (stopped.out / "report.html").exists()
+    again = stopped.again("--no-report").ends(0)
+    assert "goes on without Prefect" in again
+    assert "4 up to date" in again

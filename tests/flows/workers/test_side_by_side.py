@@ -53,8 +53,8 @@ def test_dask_gives_the_serial_results_though_a_worker_dies_and_its_loss_is_told
 def test_a_scheduler_without_workers_does_not_hang_the_run(machine, tmp_path):
     with machine.dask(workers=0) as (address, scheduler, _):
         scheduler.says("Scheduler at")
-        config = case(tmp_path, f'[cluster]\naddress = "{address}"\nwait_seconds = 10')
-        assert "has had no worker for 10 s" in machine.replay("run", config).ends(1)
+        config = case(tmp_path, f'[cluster]\naddress = "{address}"\nwait_seconds = 4')
+        assert "has had no worker for 4 s" in machine.replay("run", config).ends(1)
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "tpc"])
