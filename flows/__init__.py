@@ -22,6 +22,7 @@ __all__ = [
     "ingest",
     "init",
     "open_run",
+    "overview",
     "report",
     "run",
     "serve",

@@ -13,7 +13,7 @@ from replay.files.style import Remarks
 MAX_FILE_BYTES = 500_000_000
 _FORMATS = {".json": "pandapower", ".m": "matpower", ".mat": "matpower", ".raw": "psse"}
 # A model's own market data is a starting point, which any other source's tables replace.
-_FALLBACK = ("units", "offers", "offer_blocks", "loads", "links")
+FALLBACK = ("units", "offers", "offer_blocks", "loads", "links")
 
 
 class Options(Style):
@@ -61,7 +61,7 @@ def connect(source: Source) -> Iterable[Part]:
         # Study files come first, because monitoring changes the branches' ratings.
         return [*(_studied(model, studies, text_of) if studies else ()), *model.tables(), *assumed]
 
-    return [Part(options.case or source.path.name, list(files.values()), read, fallback=_FALLBACK)]
+    return [Part(options.case or source.path.name, list(files.values()), read, fallback=FALLBACK)]
 
 
 def _check_file(label: str, key: str, path: Path) -> None:

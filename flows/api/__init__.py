@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from flows.api import starter
+from flows.api.given import GivenConfig, Tables, configured
 from flows.backtest import checking, steps, sweeps
 from flows.backtest.checking import Checked
 from flows.backtest.sweeps import Sweep, Variations
 from flows.prefect.setup import through_prefect
 from flows.progress.display import shown
 from flows.results.result import Result
-from replay.config.loading import Location, Overrides, load_config, override_texts
+from replay.config.loading import Location, Overrides, override_texts
 from replay.errors import InputError
 from replay.results.run import Run
 
@@ -25,8 +26,9 @@ if TYPE_CHECKING:
 
 
 def run(
-    config: Location,
+    config: GivenConfig,
     *,
+    tables: Tables | None = None,
     out: Location | None = None,
     data: Location | None = None,
     overrides: Overrides = (),
@@ -37,14 +39,13 @@ def run(
 ) -> Result:
     """Ingest what changed, solve the days that are not up to date, and write the report.
 
+    `config` is a TOML file or a mapping. `tables` maps table names to frames, which replace the sources'.
     Bad config or input raises `InputError`. Days that fail are listed in the result. With `as_of`, the
     period is that of a run scheduled for that time. `prefect=None` uses Prefect if a server is configured.
     """
-    changes = override_texts(overrides)
-    loaded = load_config(config, data, changes)
-    folder = steps.run_folder(loaded, out)
     moment = None if as_of is None else _moment(as_of)
-    with shown(progress) as told:
+    with configured(config, data, overrides, tables) as (loaded, changes), shown(progress) as told:
+        folder = steps.run_folder(loaded, out)
         if through_prefect(prefect, told):
             from flows.prefect.calls import call_backtest
 
@@ -69,30 +70,34 @@ def init(folder: Location) -> pd.DataFrame:
 
 
 def ingest(
-    config: Location,
+    config: GivenConfig,
     *,
+    tables: Tables | None = None,
     out: Location | None = None,
     data: Location | None = None,
     overrides: Overrides = (),
     progress: bool = False,
 ) -> pd.DataFrame:
     """Load the sources into the store, and count each table's rows and files."""
-    loaded = load_config(config, data, overrides)
-    with shown(progress) as told, steps.ingested(loaded, steps.run_folder(loaded, out), told) as store:
+    with (
+        configured(config, data, overrides, tables) as (loaded, _),
+        shown(progress) as told,
+        steps.ingested(loaded, steps.run_folder(loaded, out), told) as store,
+    ):
         return checking.contents(store)
 
 
 def check(
-    config: Location,
+    config: GivenConfig,
     *,
+    tables: Tables | None = None,
     out: Location | None = None,
     data: Location | None = None,
     overrides: Overrides = (),
     progress: bool = False,
 ) -> Checked:
     """Validate the config and every day's inputs, and solve nothing. Without `out`, nothing is kept."""
-    loaded = load_config(config, data, overrides)
-    with shown(progress) as told:
+    with configured(config, data, overrides, tables) as (loaded, _), shown(progress) as told:
         return checking.check(loaded, None if out is None else steps.run_folder(loaded, out), told)
 
 
@@ -104,6 +109,11 @@ def open_run(folder: Location) -> Result:
 def sql(folder: Location, query: str) -> pd.DataFrame:
     """Query a run's inputs and results with DuckDB."""
     return Result(folder).sql(query)
+
+
+def overview(folder: Location) -> pd.DataFrame:
+    """List a run's tables that have rows."""
+    return Result(folder).overview()
 
 
 def report(folder: Location) -> Result:
@@ -134,9 +144,10 @@ def explain(folder: Location, node: str, time: datetime | str) -> "Explanation":
 
 
 def sweep(
-    config: Location,
+    config: GivenConfig,
     vary: Variations,
     *,
+    tables: Tables | None = None,
     out: Location | None = None,
     data: Location | None = None,
     overrides: Overrides = (),
@@ -144,11 +155,11 @@ def sweep(
     progress: bool = False,
 ) -> Sweep:
     """Run the backtest for each combination of the values in `vary`, and compare the runs."""
-    changes, varied = override_texts(overrides), sweeps.variation_texts(vary)
-    loaded = load_config(config, data, changes)
-    folder = sweeps.beside(steps.run_folder(loaded, None)) if out is None else steps.run_folder(loaded, out)
-    variants = sweeps.plan(loaded, changes, varied, folder)
-    with shown(progress) as told:
+    varied = sweeps.variation_texts(vary)
+    with configured(config, data, overrides, tables) as (loaded, changes), shown(progress) as told:
+        folder = steps.run_folder(loaded, out)
+        folder = sweeps.beside(folder) if out is None else folder
+        variants = sweeps.plan(loaded, changes, varied, folder)
         if through_prefect(prefect, told):
             from flows.prefect.calls import call_sweep
 

@@ -8,8 +8,10 @@ from tempfile import TemporaryDirectory
 import duckdb
 import pandas as pd
 
+from flows.backtest.period import warn_of_a_midnight_end
 from flows.backtest.steps import check_report_options, ingested
 from flows.progress import Progress
+from flows.results.notebook import as_html
 from replay.config.settings import Config
 from replay.errors import DayError
 from replay.store import Store
@@ -33,6 +35,11 @@ class Checked:
     def __repr__(self) -> str:
         return f"<Checked: {(self.days['status'] == 'ready').sum()} of {len(self.days)} days ready>"
 
+    def _repr_html_(self) -> str:
+        gaps = self.days[self.days["status"] != "ready"]
+        title = f"{len(self.days) - len(gaps):,} of {len(self.days):,} days can be solved"
+        return as_html(title + " (synthetic data)" * self.synthetic, gaps, self.tables, self.notes)
+
 
 def check(config: Config, folder: Path | None, progress: Progress) -> Checked:
     from replay.inputs.loading import DayLoader
@@ -43,6 +50,7 @@ def check(config: Config, folder: Path | None, progress: Progress) -> Checked:
         folder = folder or Path(stack.enter_context(TemporaryDirectory(prefix="replay-check-")))
         store = stack.enter_context(ingested(config, folder, progress))
         check_report_options(config, store)
+        warn_of_a_midnight_end(config, progress)
         loader, days = DayLoader(store, config.settings, config.file.parent), []
         for day in config.settings.backtest.days:
             progress.stage(f"Checking {day}")

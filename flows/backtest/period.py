@@ -1,6 +1,6 @@
-"""The period of a scheduled run, and the files that it downloads first."""
+"""A run's period, and the files that a scheduled run downloads first."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 
 from flows.progress import Progress
 from replay.config.backtest import Backtest
@@ -27,6 +27,19 @@ def narrowed(config: Config, as_of: datetime, store: Store, progress: Progress) 
     if end < ends[0]:
         progress.note(f"The offers for {ends[0]} are not out yet, so the period ends on {end}.")
     return _over(config, _start(config, end), end)
+
+
+def warn_of_a_midnight_end(config: Config, progress: Progress) -> None:
+    """pandas gives a day as its midnight, but a time as `end` is the start of the last interval."""
+    backtest = config.settings.backtest
+    if isinstance(end := backtest.end, datetime):
+        last = backtest.moment(end).astimezone(backtest.zone)
+        if time.min in (end.time(), last.time()):
+            progress.note(
+                "backtest.end is a time at midnight and not a day, so the last interval to be run is the one "
+                f"that starts at {last:%Y-%m-%d %H:%M}. For the whole day, write {end:%Y-%m-%d}, "
+                "or in Python give its .date()."
+            )
 
 
 def fetch_downloads(config: Config, progress: Progress) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from connectors.ingest import ingest
 from flows.backtest.days import Days
-from flows.backtest.period import fetch_downloads, narrowed, widened
+from flows.backtest.period import fetch_downloads, narrowed, warn_of_a_midnight_end, widened
 from flows.progress import Progress
 from flows.results.result import Result
 from flows.workers.one_day import NO_SPACE, Attempt, workbench
@@ -148,6 +148,7 @@ def _warn(config: Config, folder: Path, progress: Progress) -> None:
             'Days are solved one at a time, because with start_of_day = "chained" each starts from the one '
             'before. To solve them side by side, set backtest.start_of_day to "warmup" or "actual".'
         )
+    warn_of_a_midnight_end(config, progress)
     last = read_manifest(folder)
     if last["days"] and Path(last["config_file"]) != config.file:
         progress.note(f"{folder} held the run of {last['config_file']}, and now follows {config.file}.")

@@ -1,6 +1,7 @@
 """What the commands print when they end."""
 
 from collections.abc import Iterator
+from textwrap import fill
 
 import pandas as pd
 
@@ -42,6 +43,23 @@ def run_lines(result: Result) -> Iterator[str]:
     yield f"Results: {result.folder}"
     if result.report:
         yield f"Report:  {result.report}"
+
+
+def overview_lines(result: Result) -> Iterator[str]:
+    yield days_line(result) + f" {SYNTHETIC}" * result.synthetic
+    tables = result.overview()
+    for kind, rows in tables.groupby("kind", sort=False):
+        yield f"\n{str(kind).capitalize()} tables"
+        for row in rows.to_dict("records"):
+            span = (
+                f", {row['first']:%Y-%m-%d %H:%M} to {row['last']:%Y-%m-%d %H:%M}"
+                if pd.notna(row["first"])
+                else ""
+            )
+            yield f"  {row['table']}: {counted(row['rows'], 'row')}{span}"
+            yield fill(row["columns"], 100, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    yield "\nThese times are on the market's clock. In `replay sql`, the column time is in UTC,"
+    yield "and each table that has it also has market_time, market_day and hour_ending."
 
 
 def check_lines(checked: Checked) -> Iterator[str]:

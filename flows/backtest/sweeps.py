@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from flows.progress import Progress
+from flows.results.notebook import as_html
 from flows.results.result import Result
 from replay.config.loading import load_config, parse_value, split_assignment, toml_text
 from replay.config.settings import Config
@@ -53,6 +54,11 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"<Sweep {self.folder}: {len(self.runs)} runs>"
+
+    def _repr_html_(self) -> str:
+        return as_html(
+            f"Sweep {self.folder}", " ".join(self.comparison.verdict), self.summary, *self.failures
+        )
 
 
 def beside(run_folder: Path) -> Path:

@@ -183,13 +183,26 @@ def explain(
 @app.command()
 def sql(
     folder: RunFolder,
-    query: Annotated[str, Argument(metavar="QUERY", help="DuckDB's SQL. SHOW TABLES lists the tables.")],
+    query: Annotated[
+        str,
+        Argument(
+            metavar="QUERY", help="DuckDB's SQL. time is in UTC, and market_time on the market's clock."
+        ),
+    ],
     csv: Annotated[bool, Option("--csv", help="Print every row, as CSV.")] = False,
 ) -> None:
     """Query a run's inputs and results with DuckDB."""
     from flows.results.queries import print_answer
 
     print_answer(folder, query, csv=csv)
+
+
+@app.command()
+def overview(folder: RunFolder) -> None:
+    """List a run's tables that have rows."""
+    from flows.backtest.summary import overview_lines
+
+    print_lines(overview_lines(flows.open_run(folder)))
 
 
 @downloads.command()

@@ -8,9 +8,12 @@ from contextlib import contextmanager
 import duckdb
 import pandas as pd
 
+from flows.results import clock
 from replay.config.loading import Location
 from replay.errors import InputError
 from replay.results.run import Run
+from replay.results.schema import RESULTS
+from replay.tables import TABLES
 
 MOST_ROWS_SHOWN = 1_000
 
@@ -22,14 +25,42 @@ def answer(folder: Location, query: str) -> Iterator[duckdb.DuckDBPyConnection]:
         raise InputError("The query is empty. Try: SELECT * FROM prices LIMIT 10")
     try:
         try:
-            connection = Run.open(folder).connect().execute(query)
+            connection = _execute(Run.open(folder), query)
         except duckdb.IOException:  # a run that is starting may just have moved a stale day's files
             time.sleep(0.5)
-            connection = Run.open(folder).connect().execute(query)
+            connection = _execute(Run.open(folder), query)
         with connection:
             yield connection
     except duckdb.Error as error:
         raise InputError(f"The query failed. {error}\nSHOW TABLES lists the tables.") from None
+
+
+def _execute(run: Run, query: str) -> duckdb.DuckDBPyConnection:
+    zone = run.settings.backtest.zone
+    try:
+        connection = run.connect().execute(query)
+    except duckdb.BinderException:
+        if not clock.names_the_clock(query):
+            raise
+        clock.add_the_clock(connection := run.connect(), query, zone)
+        connection.execute(query)
+    clock.warn_of_utc(query, zone)
+    return connection
+
+
+def overview(run: Run) -> pd.DataFrame:
+    rows, local = [], f"timezone('{run.settings.backtest.timezone}', {{}}(time))"
+    with run.connect() as connection:
+        for name in [*filter(run.files, RESULTS), *filter(run.store.has, TABLES)]:
+            table = connection.table(name)
+            span = [local.format(end) if "time" in table.columns else "NULL" for end in ("min", "max")]
+            found = table.aggregate(", ".join(["count(*)", *span])).fetchall()[0]
+            if found[0]:
+                rows.append(
+                    (name, "result" if name in RESULTS else "input", *found, ", ".join(table.columns))
+                )
+    listed = pd.DataFrame(rows, columns=["table", "kind", "rows", "first", "last", "columns"])
+    return listed.astype({"first": "datetime64[us]", "last": "datetime64[us]"})
 
 
 def print_answer(folder: Location, query: str, *, csv: bool) -> None:

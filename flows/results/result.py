@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from flows.results.queries import answer
+from flows.results.notebook import as_html
+from flows.results.queries import answer, overview
 from replay.config.loading import Location
 from replay.results.run import Run
 
@@ -84,9 +85,25 @@ class Result:
         with answer(self.folder, query) as rows:
             return rows.df()
 
+    def overview(self) -> pd.DataFrame:
+        """The tables that have rows: table, kind, rows, first and last (on the market's clock), columns."""
+        return overview(self._run)
+
     def __repr__(self) -> str:
         solved = (self.days["status"] == "solved").sum()
         return f"<Result {self.folder}: {solved} of {len(self.days)} days solved>"
+
+    def _repr_html_(self) -> str:
+        solved = self.days["status"] == "solved"
+        title = f"{self.folder}: {solved.sum():,} of {len(self.days):,} days solved"
+        return as_html(
+            title + " (synthetic data)" * self.synthetic,
+            " ".join(self.metrics.get("verdict", [])),
+            self.days.loc[~solved, ["day", "status", "error"]],
+            *self.broken_thresholds,
+            f"Report: {self.report}" if self.report else "",
+            self.overview().query("kind == 'result'").drop(columns="kind") if solved.any() else "",
+        )
 
 
 def on_day(day: date, error: object) -> str:

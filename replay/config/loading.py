@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from replay.config.settings import Config, Settings
+from replay.config.settings import NO_FILE, Config, Settings
 from replay.config.validation import validated
 from replay.errors import InputError
 
@@ -27,16 +27,23 @@ _ASSIGNMENT = re.compile(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", re.DOTALL)
 
 def load_config(path: Location, data: Location | None = None, overrides: Overrides = ()) -> Config:
     """Read and check a config. `overrides` are "KEY=VALUE" texts, or a mapping from dotted keys to values."""
-    file = Path(path).expanduser()
-    keys = _parse(file)
-    changes = override_pairs(overrides)
-    for key, value in changes:
-        _assign(keys, key, value)
-    settings = validated(Settings, keys, f"{file} (with overrides)" if changes else str(file))
+    file, changes = Path(path).expanduser(), override_texts(overrides)
+    where = f"{file} (with overrides)" if changes else str(file)
+    keys = config_keys(file, overrides if isinstance(overrides, Mapping) else changes)
+    settings = validated(Settings, keys, "config" if file.name == NO_FILE else where)
     folder = file.absolute().parent if data is None else Path(data).expanduser()
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Give --data the folder of the sources.")
     return Config(settings=settings, file=file.parent.resolve() / file.name, data=folder.resolve())
+
+
+def config_keys(path: Location, overrides: Overrides) -> dict[str, Any]:
+    """A config's keys after the overrides, unchecked."""
+    file = Path(path).expanduser()
+    keys = {} if file.name == NO_FILE else _parse(file)
+    for key, value in override_pairs(overrides):
+        _assign(keys, key, value)
+    return keys
 
 
 def override_pairs(overrides: Overrides) -> list[tuple[str, Any]]:

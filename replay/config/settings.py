@@ -13,6 +13,8 @@ from replay.config.report import Report
 from replay.config.scenario import Scenario
 from replay.config.section import Section
 
+NO_FILE = "<config>"  # stands for the file of a config that is all overrides, as one given in Python is
+
 
 class SourceSettings(Section):
     """One [[source]]. Keys beyond these are its connector's options, which the connector checks."""
@@ -85,4 +87,4 @@ class Config(Section):
 
     @property
     def name(self) -> str:
-        return self.file.stem
+        return "backtest" if self.file.name == NO_FILE else self.file.stem

@@ -33,7 +33,7 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
 
 
 def test_the_commands_example_runs(replay):
-    for line in examples("commands", "sh")[0].splitlines():
+    for line in "".join(examples("commands", "sh")).splitlines():
         assert replay(*shlex.split(line)[1:]).out
 
 
