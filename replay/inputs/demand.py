@@ -11,7 +11,7 @@ from replay.config.scenario import ScaleLoad
 from replay.config.settings import Settings
 from replay.errors import InputError, some, suggestion
 from replay.inputs.series import ByBus, Intervals, Stamped, places
-from replay.network.grid import Buses
+from replay.network.grid import WHOLE_MARKET, Buses
 from replay.network.outages import span_of
 from replay.store import Store
 
@@ -30,6 +30,8 @@ class Places:
         named_buses = store.distinct(table, "bus")
         named_areas = [] if table == "loss_factors" else store.distinct(table, "area")
         every_area = {*filter(None, buses.area), *store.distinct("buses", "area")}
+        if own_only and WHOLE_MARKET not in every_area:
+            areas, every_area = areas | {WHOLE_MARKET}, every_area | {WHOLE_MARKET}
         for area in sorted(set(named_areas) - every_area):
             hint = suggestion(area, every_area) or " Fill the `area` column of the buses table."
             raise InputError(f"{store.origin(table, area=area)}: no bus is in area '{area}'.{hint}")

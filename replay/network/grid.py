@@ -10,6 +10,7 @@ from replay.arrays import Flags, Floats, Ints
 from replay.errors import InputError
 
 BASE_MVA = 100.0
+WHOLE_MARKET = "market"  # as an area that no bus is in: all of the market's buses
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Buses:
     def spread(self, area: str) -> tuple[Ints, Floats]:
         """An area's buses, and the share of each in what is given for the whole area."""
         members = np.flatnonzero(np.array(self.area, dtype=object) == area)
+        if area == WHOLE_MARKET and not len(members):
+            members = np.flatnonzero(self.in_market)
         load = self.load_mw[members]
         if load.sum() > 0:
             return members, load / load.sum()
