@@ -7,6 +7,7 @@ from typing import Any
 from replay.results.run import Run
 from reports.findings import Findings, examine, summary_table
 from reports.output import export
+from reports.output.wording import in_currency
 from reports.page.blocks import Page, Section
 from reports.sections import caveats, verdict
 from reports.sections.addition import Addition
@@ -33,11 +34,12 @@ SECTIONS = (
 
 def build_report(run: Run) -> dict[str, Any]:
     """Score the run as it stands, and return what metrics.json holds."""
-    with opened(run) as study:
+    with opened(run) as study, in_currency(study.options.currency):
         findings = examine(study)
         parts = (resolve_name(name)(findings) for name in SECTIONS)
         additions = [Addition([part]) if isinstance(part, Section) else part for part in parts]
         page = _page(findings, additions)
+        html = page.html()
     found, tables = findings.metrics(), dict(findings.tables)
     for addition in additions:
         found |= addition.metrics
@@ -50,7 +52,7 @@ def build_report(run: Run) -> dict[str, Any]:
         else:
             export.write_csv(folder / f"{name}.csv", frame, synthetic=study.synthetic)
     export.write_json(run.folder / "metrics.json", metrics)
-    export.write_text(run.folder / "report.html", page.html())
+    export.write_text(run.folder / "report.html", html)
     return metrics
 
 

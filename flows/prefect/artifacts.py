@@ -87,8 +87,9 @@ def publish_run(result: Result) -> None:
         for part, found in _scored(result.metrics)
     ]
     if scores:
+        unit = _literal(f"{result.metrics.get('currency', '$')}/MWh")
         create_table_artifact(
-            scores, _key(name, "metrics"), f"Simulated minus published prices, $/MWh: {about}"
+            scores, _key(name, "metrics"), f"Simulated minus published prices, {unit}: {about}"
         )
     days = result.days.drop(columns="notes").astype({"day": str}).fillna({"error": ""})
     create_table_artifact(

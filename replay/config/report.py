@@ -26,6 +26,7 @@ class Thresholds(Section):
 
 class Report(Section):
     title: str | None = None
+    currency: str = Field("$", min_length=1, max_length=12)
     hubs: list[str] | None = None
     spreads: list[tuple[str, str]] | None = None
     spike_price: float = 100

@@ -30,13 +30,15 @@ class Comparison:
     verdict: list[str]
     synthetic: bool
     page: Path | None
+    currency: str = "$"
 
     def text(self) -> str:
         shown = {"mean_price": ("mean price", number), "price_change": ("change", signed)}
         if self.summary["n"].any():
             shown = {"mae": ("MAE", number), "mae_change": ("change", signed), "bias": ("bias", signed)}
             shown |= {"rmse": ("RMSE", number), "correlation": ("corr.", number)}
-            shown |= {"within_5": ("within $5", fine_percent)}
+            with wording.in_currency(self.currency):
+                shown |= {"within_5": (f"within {dollars(5, 0)}", fine_percent)}
         rows = [
             [row["run"], *(show(row[key]) for key, (_, show) in shown.items())]
             for row in self.summary.to_dict("records")
@@ -59,6 +61,11 @@ def compare(runs: list[Run], out: Path | None = None) -> Comparison:
     """Score the runs on what they all cover. The folder `out` gets comparison.html and CSV files."""
     if len(runs) < 2:
         raise InputError("A comparison needs at least two runs. Name each run's folder, the baseline first.")
+    with wording.in_currency(runs[0].settings.report.currency):
+        return _compare(runs, out)
+
+
+def _compare(runs: list[Run], out: Path | None) -> Comparison:
     names = _names(runs)
     with ExitStack() as stack:
         studies = [stack.enter_context(opened(run)) for run in runs]
@@ -75,13 +82,17 @@ def compare(runs: list[Run], out: Path | None = None) -> Comparison:
     differences, verdict = _differences(runs, names), list(_verdict(scores, len(published) > 1))
     if day_ahead:
         verdict.append("These are day-ahead prices.")
+    if len(signs := dict.fromkeys(run.settings.report.currency for run in runs)) > 1:
+        verdict.append(f"The runs name different currencies ({', '.join(signs)}), and nothing is converted.")
     synthetic, page = any(run.store.synthetic for run in runs), None
     if out is not None:
         page = out / "comparison.html"
         export.write_text(page, comparison_page(scores, differences, verdict, synthetic).html())
         export.write_csv(out / "comparison.csv", scores.summary, synthetic=synthetic)
         export.write_csv(out / "comparison_by_day.csv", scores.by_day, synthetic=synthetic)
-    return Comparison(scores.summary, scores.by_day, differences, verdict, synthetic, page)
+    return Comparison(
+        scores.summary, scores.by_day, differences, verdict, synthetic, page, wording.currency()
+    )
 
 
 def _names(runs: Sequence[Run]) -> list[str]:

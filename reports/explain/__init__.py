@@ -35,8 +35,13 @@ class Explanation:
     published: pd.DataFrame
     published_constraints: pd.DataFrame
     synthetic: bool
+    currency: str = "$"
 
     def text(self) -> str:
+        with wording.in_currency(self.currency):
+            return self._text()
+
+    def _text(self) -> str:
         lines = [wording.SYNTHETIC] if self.synthetic else []
         lines += [f"{self.node} at {self.time:%Y-%m-%d %H:%M %Z}: {dollars(self.lmp)}/MWh", ""]
         for paragraph in (
@@ -61,7 +66,7 @@ class Explanation:
         if len(small := self.constraints["price"][_MOST_LINES:]):
             others = (f"congestion: {len(small):,} more", signed(small.sum()))
             rows[1 + _MOST_LINES : 1 + len(self.constraints)] = [others]
-        return text_table(["Part", "$/MWh"], [*rows, ("LMP", number(self.lmp))])
+        return text_table(["Part", wording.per_mwh()], [*rows, ("LMP", number(self.lmp))])
 
     def _published(self) -> list[str]:
         if self.published.empty:
@@ -132,7 +137,7 @@ class Explanation:
             )
             for row in self.constraints.to_dict("records")
         ]
-        header = ["Constraint", "penalty", "limit MW", "shadow price", "shift factor", "$/MWh"]
+        header = ["Constraint", "penalty", "limit MW", "shadow price", "shift factor", wording.per_mwh()]
         rule = "Each part is minus shadow price times shift factor, taken against the load."
         return [*_shortened(text_table(header, rows, left=2)), rule]
 
@@ -147,7 +152,7 @@ class Explanation:
             (str(meaning), some(map(wording.text, each["name"]), 2), tenths(each["mw"].abs().sum()), "")
             for meaning, each in self.scarcity[~priced].groupby("meaning", sort=False)
         ]
-        header = ["Scarcity or violation", "where", "MW", "$/MWh"]
+        header = ["Scarcity or violation", "where", "MW", wording.per_mwh()]
         return _shortened(text_table(header, rows, left=2)) if rows else []
 
 
@@ -159,7 +164,7 @@ def _shortened(table: list[str]) -> list[str]:
 def explain(run: Run, node: str, time: datetime | str) -> Explanation:
     """Take apart the price of the interval that holds `time`, which is on the market's clock by default."""
     node = str(node)
-    with opened(run) as study:
+    with opened(run) as study, wording.in_currency(study.options.currency):
         start = _interval(study, time)
         now = between(start, start + study.backtest.interval)
         price = _price(study, node, now)
@@ -180,6 +185,7 @@ def explain(run: Run, node: str, time: datetime | str) -> Explanation:
             published=_published(study, node, start, price["lmp"]),
             published_constraints=_published_constraints(study, start),
             synthetic=study.synthetic,
+            currency=study.options.currency,
         )
 
 

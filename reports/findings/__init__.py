@@ -105,6 +105,7 @@ class Findings:
         return {
             "synthetic": self.study.synthetic,
             "market": "day-ahead" if self.study.day_ahead else "real-time",
+            "currency": self.study.options.currency,
             "days": self.days(),
             "thresholds": self.thresholds,
             "system": self.system,

@@ -1,6 +1,8 @@
 """Numbers, times and lists as a reader wants them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date, datetime
 from typing import Any
 
@@ -9,6 +11,30 @@ import pandas as pd
 UNKNOWN = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 SYNTHETIC = "Synthetic data: these prices are made up, and describe no real market."
+_CURRENCY = ContextVar("currency", default="$")
+
+
+@contextmanager
+def in_currency(sign: str) -> Iterator[None]:
+    """Within the block, money is worded with this sign."""
+    before = _CURRENCY.set(sign)
+    try:
+        yield
+    finally:
+        _CURRENCY.reset(before)
+
+
+def currency() -> str:
+    return _CURRENCY.get()
+
+
+def per_mwh() -> str:
+    return f"{currency()}/MWh"
+
+
+def money_prefix() -> str:
+    """A code, such as EUR, stands apart from the amount."""
+    return currency() + "\N{NO-BREAK SPACE}" * currency()[-1].isalnum()
 
 
 def number(value: Any, digits: int = 2, *, prefix: str = "", signed: bool = False) -> str:
@@ -31,8 +57,9 @@ def tenths(value: Any) -> str:
     return number(value, 1)
 
 
-def dollars(value: Any) -> str:
-    return number(value, prefix="$")
+def dollars(value: Any, digits: int = 2, *, signed: bool = False) -> str:
+    """An amount in the currency in force, which may be another than dollars."""
+    return number(value, digits, prefix=money_prefix(), signed=signed)
 
 
 def percent(value: Any, digits: int = 0) -> str:
@@ -97,4 +124,4 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int =
 
 def for_terminal(lines: Iterable[str]) -> str:
     """Join lines, with signs that every console can print and every program can parse."""
-    return "\n".join(lines).replace(MINUS, "-").replace(UNKNOWN, "-")
+    return "\n".join(lines).replace(MINUS, "-").replace(UNKNOWN, "-").replace("\N{NO-BREAK SPACE}", " ")

@@ -24,8 +24,12 @@ class Paragraph:
 @dataclass(frozen=True)
 class Column:
     key: str
-    title: str
+    title: str | Callable[[], str]  # a function, if it holds the currency and is made before that is known
     show: Callable[[Any], str] = wording.number
+
+    @property
+    def heading(self) -> str:
+        return self.title if isinstance(self.title, str) else self.title()
 
     @property
     def style(self) -> str:
@@ -64,7 +68,7 @@ def _cell(text: str, style: str) -> str:
 @dataclass(frozen=True)
 class Chart:
     title: str
-    svg: str  # drawn by the charts module, which puts no text of the user's in it
+    svg: str  # drawn by the charts module, which escapes its text
     legend: Sequence[tuple[str, str]] = ()  # label and colour
     note: str = ""
     wide: bool = True
@@ -130,7 +134,7 @@ class Page:
         return (
             _templates()
             .get_template("page.html")
-            .render(page=self, sections=sections, notice=wording.SYNTHETIC)
+            .render(page=self, sections=sections, notice=wording.SYNTHETIC, unit=wording.per_mwh())
         )
 
 

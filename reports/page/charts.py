@@ -1,18 +1,19 @@
 """Draws charts as inline SVG.
 
-Titles and legends are left to the page, so no name of the user's reaches matplotlib, which would read
-`$` as mathematics. Margins are fixed, because automatic layout draws each figure twice.
+Titles and legends are left to the page, so the currency is the only text of the user's in a chart.
+Margins are fixed, because automatic layout draws each figure twice.
 """
 
 import io
 import re
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from reports.output.wording import number
+from reports.output.wording import dollars, number, per_mwh
 from reports.scoring.grid import Floats
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ _STYLE: Any = {
     "grid.color": _RULE,
     "path.simplify_threshold": 0.25,
     "text.usetex": False,
+    "text.parse_math": False,
 }
 Line = tuple["pd.Series[float]", str]  # values by time, and their colour
 
@@ -78,7 +80,9 @@ class Canvas:
         try:
             if raised[0] is None:
                 drawing = io.StringIO()
-                self._figure.savefig(drawing, format="svg", transparent=True, dpi=144)
+                with warnings.catch_warnings():  # the browser sets the text, in a font that has the sign
+                    warnings.filterwarnings("ignore", "Glyph .* missing")
+                    self._figure.savefig(drawing, format="svg", transparent=True, dpi=144)
                 self.svg = _inline(drawing.getvalue(), *self._size)
         finally:
             self._style.__exit__(*raised)
@@ -152,10 +156,10 @@ def thinned(series: "pd.Series[float]") -> tuple["pd.Series[float]", str]:
 
 
 def over_time(
-    lines: Sequence[Line], synthetic: bool, unit: str = "$/MWh", *, paired: bool = True
+    lines: Sequence[Line], synthetic: bool, unit: str = "", *, paired: bool = True
 ) -> tuple[str, str]:
     """The chart and its note. If `paired`, the first line is a band, so that an equal one shows on it."""
-    canvas = Canvas(synthetic, unit)
+    canvas = Canvas(synthetic, unit or per_mwh())
     with canvas as axes:
         for position, (series, colour) in enumerate(lines):
             known = np.pad(series.notna().to_numpy(), 1)
@@ -178,7 +182,7 @@ def over_time(
 
 
 def duration(lines: Sequence[Line], synthetic: bool) -> tuple[str, str]:
-    canvas = Canvas(synthetic, "$/MWh", wide=False, height=210, below="% of the time at or above")
+    canvas = Canvas(synthetic, per_mwh(), wide=False, height=210, below="% of the time at or above")
     with canvas as axes:
         shares = np.linspace(0, 1, 501)
         for position, (series, colour) in enumerate(lines):
@@ -195,7 +199,7 @@ def _dots(axes: "Axes", across: Floats, up: Floats) -> None:
 
 
 def against_load(load: Floats, prices: Floats, synthetic: bool) -> tuple[str, str]:
-    canvas = Canvas(synthetic, "$/MWh", wide=False, height=210, below="Load, MW")
+    canvas = Canvas(synthetic, per_mwh(), wide=False, height=210, below="Load, MW")
     with canvas as axes:
         _dots(axes, load, prices)
         note = _cut(axes, prices)
@@ -203,7 +207,9 @@ def against_load(load: Floats, prices: Floats, synthetic: bool) -> tuple[str, st
 
 
 def scatter(published: Floats, simulated: Floats, synthetic: bool) -> tuple[str, str]:
-    canvas = Canvas(synthetic, "Simulated, $/MWh", wide=False, height=210, below="Published, $/MWh")
+    canvas = Canvas(
+        synthetic, f"Simulated, {per_mwh()}", wide=False, height=210, below=f"Published, {per_mwh()}"
+    )
     with canvas as axes:
         _dots(axes, published, simulated)
         both = np.concatenate([published, simulated])
@@ -231,7 +237,7 @@ def heat_map(table: pd.DataFrame, synthetic: bool) -> tuple[str, list[tuple[str,
         axes.set_yticks(range(0, 25, 6))
         ticks = range(0, days, -(-days // 7))
         axes.set_xticks([tick + 0.5 for tick in ticks], [f"{table.columns[tick]:%d %b}" for tick in ticks])
-    amounts = [number(bound, 2 if bound % 1 else 0, prefix="$") for bound in bounds]
+    amounts = [dollars(bound, 2 if bound % 1 else 0) for bound in bounds]
     labels = [f"under {amounts[0]}", *(f"{amount}+" for amount in amounts)]
     return canvas.svg, list(zip(labels, colours, strict=True))
 
@@ -254,7 +260,7 @@ def timeline(rows: Sequence[pd.DatetimeIndex], period: pd.DatetimeIndex, synthet
 
 def daily_bars(table: pd.DataFrame, colours: Sequence[str], synthetic: bool) -> str:
     """Columns stacked for each day. The index holds the days' midnights."""
-    canvas = Canvas(synthetic, "$/MWh", height=140)
+    canvas = Canvas(synthetic, per_mwh(), height=140)
     with canvas as axes:
         days, tops = _days(table.index), table.fillna(0).cumsum(axis=1).to_numpy(float).T
         edges = np.column_stack([days - 0.42, days + 0.42]).ravel()

@@ -17,8 +17,8 @@ STATISTICS = (
     Column("median", "Median"),
     Column("p95", "95th pct."),
     Column("correlation", "Corr."),
-    Column("within_1", "Within $1", fine_percent),
-    Column("within_5", "Within $5", fine_percent),
+    Column("within_1", lambda: f"Within {wording.dollars(1, 0)}", fine_percent),
+    Column("within_5", lambda: f"Within {wording.dollars(5, 0)}", fine_percent),
 )
 _NODE = Column("node", "Node", text)
 _MEANS = (Column("mean_simulated", "Simulated"), Column("mean_published", "Published"))

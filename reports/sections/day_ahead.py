@@ -1,7 +1,6 @@
 """The day-ahead prices of a run that holds both markets."""
 
 from reports.findings import Findings, examine_market
-from reports.output.wording import dollars, percent
 from reports.page.blocks import Block, Facts, Paragraph, Section
 from reports.sections import accuracy, caveats, diagnosis, prices, quality, verdict
 from reports.sections.addition import Addition
@@ -19,8 +18,7 @@ def day_ahead_prices(findings: Findings) -> Addition:
         blocks: list[Block] = [Paragraph(f"They are not scored, because {verdict.why_unscored(market)}.")]
         if market.scored:
             lmp = market.scores.summary["lmp"]
-            miss = f"{dollars(lmp['mae'])}/MWh on average, and {percent(lmp['within_5'])} are within $5"
-            sentences.append(f"Its day-ahead prices miss the published ones by {miss}.")
+            sentences.append(f"Its day-ahead prices miss the published ones by {verdict.miss(lmp)}.")
             blocks = [
                 Paragraph(" ".join(verdict.price_sentences(study, market))),
                 *(Paragraph(note, "note") for note in caveats.matching_notes(market.scores.summary)),

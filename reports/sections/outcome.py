@@ -34,14 +34,14 @@ def constraints(findings: Findings) -> Section:
         Column("constraint", "Constraint", text),
         Column("contingency", "Contingency", text),
         Column("hours", "Hours", tenths),
-        Column("rent", "Rent,\N{NO-BREAK SPACE}$", whole),
+        Column("rent", f"Rent,\N{NO-BREAK SPACE}{wording.currency()}", whole),
         Column("mean_shadow_price", "Mean shadow price"),
         Column("max_shadow_price", "Highest"),
         Column("step1_hours", "Hours on step\N{NO-BREAK SPACE}1", tenths),
         Column("step2_hours", "Hours on step\N{NO-BREAK SPACE}2", tenths),
         Column("max_overload_mw", "Largest overload, MW", tenths),
     ]
-    note = f"Rent is shadow price times flow, and totals ${whole(table['rent'].sum())}."
+    note = f"Rent is shadow price times flow, and totals {wording.dollars(table['rent'].sum(), 0)}."
     note += " The steps are those of the penalty for passing a limit."
     blocks: list[Block] = [
         Paragraph("No flow constraint binds.")

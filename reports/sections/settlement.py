@@ -5,7 +5,17 @@ import pandas as pd
 from reports.findings import Findings
 from reports.findings import settlement as sums
 from reports.findings.portfolio import SIDES, settle_portfolio
-from reports.output.wording import count, number, percent, signed, tenths, text, whole
+from reports.output.wording import (
+    count,
+    currency,
+    dollars,
+    per_mwh,
+    percent,
+    signed,
+    tenths,
+    text,
+    whole,
+)
 from reports.page import charts
 from reports.page.blocks import Block, Chart, Column, Paragraph, Section, Table
 from reports.sections.addition import Addition
@@ -24,7 +34,7 @@ _PROFIT = (Column("cost", "Offered cost", whole), Column("profit", "Profit", who
 
 
 def _money(amount: float) -> str:
-    return number(amount, 0, prefix="$")
+    return dollars(amount, 0)
 
 
 def _gap(share: float) -> str:
@@ -113,7 +123,7 @@ def _spreads(study: Study, table: pd.DataFrame) -> Section:
             Column("published_spread", "Published spread", signed),
             Column("published_absolute_spread", "Published absolute"),
         ]
-        note = "Means in $/MWh. The spread is day ahead less real time: what virtual supply earns."
+        note = f"Means in {per_mwh()}. The spread is day ahead less real time: what virtual supply earns."
         blocks.append(Table("By node, the widest spread first", table, columns, note, shown=5))
     return Section("Spreads", blocks)
 
@@ -129,10 +139,14 @@ def _paid(tables: dict[str, pd.DataFrame]) -> Section:
     return Section(
         "Settlement",
         [
-            Table("By kind of account, in $", kinds, [Column("kind", "Kind", text), *_PAID], note),
-            Table("Revenue by fuel, in $", tables["revenue_by_fuel"], [fuel, *_PAID[2:], *_PROFIT]),
             Table(
-                "Revenue by unit, in $",
+                f"By kind of account, in {currency()}", kinds, [Column("kind", "Kind", text), *_PAID], note
+            ),
+            Table(
+                f"Revenue by fuel, in {currency()}", tables["revenue_by_fuel"], [fuel, *_PAID[2:], *_PROFIT]
+            ),
+            Table(
+                f"Revenue by unit, in {currency()}",
                 tables["revenue_by_unit"],
                 [unit, fuel, *_PAID[2:], *_PROFIT],
                 shown=5,
@@ -158,7 +172,7 @@ def _uplift(tables: dict[str, pd.DataFrame]) -> Section:
     note = (
         f"{_money(table['total'].sum())} makes {count(len(table), 'unit')} whole, day by day. Loads pay it."
     )
-    return Section("Uplift", [Table("By unit, in $", table, columns, note, shown=5)])
+    return Section("Uplift", [Table(f"By unit, in {currency()}", table, columns, note, shown=5)])
 
 
 def portfolio(findings: Findings) -> Addition:
@@ -187,7 +201,7 @@ def portfolio(findings: Findings) -> Addition:
         colours = {"simulated": charts.SIMULATED, "published": charts.PUBLISHED}
         midnights = study.local([study.backtest.midnight(day).timestamp() for day in days["day"]])
         lines = [(days[f"pay_off_{side}"].cumsum().set_axis(midnights), colours[side]) for side in known]
-        svg, note = charts.over_time(lines, study.synthetic, "$", paired=False)
+        svg, note = charts.over_time(lines, study.synthetic, currency(), paired=False)
         legend = [(f"At {label[side]} prices", colours[side]) for side in known]
         blocks.append(Chart("Pay-off so far, by day", svg, legend, note))
     columns = [
@@ -202,7 +216,9 @@ def portfolio(findings: Findings) -> Addition:
     if len(positions):
         blocks.append(
             Table(
-                "By position, in $", positions.assign(kind=positions["kind"].str.replace("_", " ")), columns
+                f"By position, in {currency()}",
+                positions.assign(kind=positions["kind"].str.replace("_", " ")),
+                columns,
             )
         )
     return Addition(

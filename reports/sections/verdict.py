@@ -72,11 +72,10 @@ def price_sentences(study: Study, market: MarketFindings) -> list[str]:
         share = "all" if lmp["within_cent"] == 1 else f"{fine_percent(lmp['within_cent'])} of"
         which = f"{share} {whole(lmp['n'])} {published} prices" if lmp["n"] > 1 else f"the {published} price"
         return [f"The replay matches {which} to the cent.", *_extent(study, market), *_skill(summary)]
-    lead = f"The replay misses the {published} prices by {dollars(lmp['mae'])}/MWh on average"
     lean = f"{dollars(abs(lmp['bias']))} {'above' if lmp['bias'] > 0 else 'below'}"
     lean = "equal to" if abs(lmp["bias"]) < 0.005 else lean
     return [
-        f"{lead}, and {percent(lmp['within_5'])} are within $5.",
+        f"The replay misses the {published} prices by {miss(lmp)}.",
         *_extent(study, market),
         f"Its mean is {lean} the published mean of {dollars(lmp['mean_published'])}.",
         *_skill(summary),
@@ -84,6 +83,10 @@ def price_sentences(study: Study, market: MarketFindings) -> list[str]:
         *_bad_days(market),
         *_causes(market),
     ]
+
+
+def miss(lmp: Record) -> str:
+    return f"{dollars(lmp['mae'])}/MWh on average, and {percent(lmp['within_5'])} are within {dollars(5, 0)}"
 
 
 def _extent(study: Study, market: MarketFindings) -> list[str]:
@@ -183,8 +186,12 @@ def price_figures(market: MarketFindings) -> list[Figure]:
     lmp = summary["lmp"]
     found = [
         Figure(dollars(lmp["mae"]), "Mean absolute error", f"median {dollars(lmp['median'])}"),
-        Figure(number(lmp["bias"], prefix="$", signed=True), "Bias", f"RMSE {dollars(lmp['rmse'])}"),
-        Figure(percent(lmp["within_5"]), "Within $5", f"{percent(lmp['within_1'])} within $1"),
+        Figure(dollars(lmp["bias"], signed=True), "Bias", f"RMSE {dollars(lmp['rmse'])}"),
+        Figure(
+            percent(lmp["within_5"]),
+            f"Within {dollars(5, 0)}",
+            f"{percent(lmp['within_1'])} within {dollars(1, 0)}",
+        ),
         Figure(number(lmp["correlation"]), "Correlation", count(lmp["n"], "price")),
     ]
     for name, skill in summary["skill"].items():
@@ -204,7 +211,7 @@ def _system_figures(findings: Findings) -> list[Figure]:
         Figure(
             whole(len(bound)),
             f"Binding constraint{'s' * (len(bound) != 1)}",
-            f"rent ${whole(bound['rent'].sum())}",
+            f"rent {dollars(bound['rent'].sum(), 0)}",
         ),
         Figure(
             whole(system["intervals"]), "Intervals solved", count(len(findings.tables["node_prices"]), "node")
