@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from replay.errors import InputError, some, suggestion
-from replay.store.spellings import OUTAGE_TABLES, outage_names
+from replay.store.spellings import OUTAGE_TABLES, element_names
 from replay.store.store import Store
 from replay.tables import TABLES
 
@@ -56,7 +56,7 @@ def _unknown_outages(store: Store) -> Iterator[str]:
         return
     for element, target in OUTAGE_TABLES.items():
         known = store.distinct(target, element)
-        if unknown := sorted(outage_names(store, element) - set(known)):
+        if unknown := sorted(element_names(store, "outages", element) - set(known)):
             yield _unknown(
                 store.origin("outages", element=element, name=unknown[0]), element, unknown, target, known
             )

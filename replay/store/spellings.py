@@ -8,6 +8,12 @@ from replay.tables import TABLES
 
 Spellings = dict[str, dict[str, str]]  # of each column: a name as written, and as it is known
 OUTAGE_TABLES = {"branch": "branches", "unit": "units", "link": "links"}
+_ELEMENTS = {
+    **{element: f"{table}.{element}" for element, table in OUTAGE_TABLES.items()},
+    **{"reserve": "units.unit", "bid": "demand_bids.bid", "link_received": "links.link"},
+}
+_ZONES = ("risks.zone", "risk_terms.zone", "risk_shortfalls.zone", "published_reserve_prices.zone")
+_SHARING = (f"{table}.{end}_zone" for table in ("sharing_links", "reserve_sharing") for end in ("from", "to"))
 # These columns may hold names that nothing else knows, so no check insists on a match.
 _NODES = ("buses.bus", "nodes.node")
 _LOOSE = {
@@ -19,13 +25,16 @@ _LOOSE = {
     "positions.sink_node": _NODES,
     "published_constraints.constraint": ("branches.branch", "flowgates.flowgate", "links.link"),
     "published_constraints.contingency": ("contingencies.contingency",),
-    "published_reserve_prices.zone": ("units.reserve_zone",),
+    "node_neighbours.node": _NODES,
+    "node_neighbours.neighbour": _NODES,
+    "reserve_offers.bid": ("demand_bids.bid",),
+    **dict.fromkeys((*_ZONES, *_SHARING), ("units.reserve_zone",)),
 }
 _COPPER_PLATE = ("units.bus", "loads.bus", "interchange.bus", "nodes.bus")
 
 
 def spellings(store: Store) -> dict[str, Spellings]:
-    """By table. An outage's name is listed under its kind of element, in place of a column."""
+    """By table. An element's name is listed under its kind of element, in place of a column."""
     found: dict[str, Spellings] = defaultdict(dict)
     for table, column, written, known in _references(store):
         by_folded = defaultdict(list)
@@ -37,8 +46,12 @@ def spellings(store: Store) -> dict[str, Spellings]:
     return dict(found)
 
 
-def outage_names(store: Store, element: str) -> set[str]:
-    rows = store.arrow("outages", columns=["element", "name"]).to_pylist()
+def names_elements(table: str) -> bool:
+    return {"element", "name"} <= set(TABLES[table].names)
+
+
+def element_names(store: Store, table: str, element: str) -> set[str]:
+    rows = store.arrow(table, columns=["element", "name"]).to_pylist()
     return {row["name"] for row in rows if row["element"] == element}
 
 
@@ -47,14 +60,17 @@ def _references(store: Store) -> Iterator[tuple[str, str, set[str], set[str]]]:
         for column in table.columns if store.has(name) else ():
             targets = (column.refers_to,) if column.refers_to else _LOOSE.get(f"{name}.{column.name}", ())
             if targets and (written := set(store.distinct(name, column.name))):
-                yield name, column.name, written, set().union(*(_names(store, each) for each in targets))
-    for element, target in OUTAGE_TABLES.items() if store.has("outages") else ():
-        yield "outages", element, outage_names(store, element), set(store.distinct(target, element))
+                known = set(column.choices).union(*(_names(store, each) for each in targets))
+                yield name, column.name, written, known
+        for element in store.distinct(name, "element") if names_elements(name) else ():
+            if element in _ELEMENTS:
+                yield name, element, element_names(store, name, element), _names(store, _ELEMENTS[element])
 
 
 def _names(store: Store, column: str) -> set[str]:
     if column != "buses.bus" or store.has("buses"):
-        return set(store.distinct(*column.split(".")))
+        table, columns = column.split(".")
+        return {name for each in columns.split("|") for name in store.distinct(table, each)}
     names: set[str] = set()  # with no table of buses, the first table to name a bus spells it
     for each in _COPPER_PLATE:
         folded = {name.casefold() for name in names}

@@ -9,7 +9,7 @@ from replay.files.repeats import REPEATS, repeat_message
 from replay.store.day_checks import beside, groups
 from replay.store.layout import FILE, ROW
 from replay.store.parts import PartWriter
-from replay.store.spellings import Spellings
+from replay.store.spellings import Spellings, names_elements
 from replay.store.store import Store
 from replay.tables import TABLES
 
@@ -29,9 +29,10 @@ def tidy(store: Store, table: str, day: str, spellings: Spellings, writer: PartW
 
 
 def _respelt(rows: pa.Table, table: str, what: str, meant: dict[str, str], writer: PartWriter) -> pa.Table:
-    column = "name" if table == "outages" else what
+    of_element = names_elements(table) and what not in TABLES[table].names
+    column = "name" if of_element else what
     names = pa.array(meant.values()).take(pc.index_in(rows[column], pa.array(meant)))
-    if table == "outages":
+    if of_element:
         names = pc.if_else(pc.equal(rows["element"], what), names, None)
     if count := len(names) - names.null_count:
         row = rows.filter(names.is_valid()).slice(0, 1).to_pylist()[0]

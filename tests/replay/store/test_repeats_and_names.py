@@ -73,13 +73,10 @@ def test_a_blank_published_price_is_passed_over(tmp_path, table, header, name):
 
 def test_a_name_in_another_case_is_the_known_one_in_every_table(tmp_path):
     def shouted(name):
-        words = ("Orléans", "Génie 1", "Hub É", "Perte é")
-        owned = {"buses": "Orléans", "units": "Génie 1", "nodes": "Hub É", "contingencies": "Perte é"}.get(
-            name
-        )
+        owners = {"Orléans": "buses", "Génie 1": "units", "Hub É": "nodes", "Perte é": "contingencies risks"}
         text = EVERY[name] if name == "branches" else EVERY[name].replace("L1", "l1")
-        for word in words:
-            text = text if word == owned else text.replace(word, word.upper())
+        for word, tables in owners.items():
+            text = text if name in tables.split() else text.replace(word, word.upper())
         return text
 
     clean, store = (
