@@ -27,6 +27,7 @@ SECTIONS = (
     "reports.sections.day_ahead:day_ahead_prices",
     "reports.sections.settlement:settlement",
     "reports.sections.settlement:portfolio",
+    "reports.sections.balancing:balancing",
     "reports.sections.quality:data_quality",
     "reports.sections.quality:provenance",
 )

@@ -89,6 +89,12 @@ class Result:
         """The tables that have rows: table, kind, rows, first and last (on the market's clock), columns."""
         return overview(self._run)
 
+    def balancing(self) -> dict[str, pd.DataFrame]:
+        """The frames of docs/balancing.md, by name. The run needs no report for them."""
+        from reports.findings.balancing import balancing_frames
+
+        return balancing_frames(self._run)
+
     def __repr__(self) -> str:
         solved = (self.days["status"] == "solved").sum()
         return f"<Result {self.folder}: {solved} of {len(self.days)} days solved>"

@@ -30,5 +30,7 @@ class DayAhead(Section):
 
 
 class Settlement(Section):
-    period: Literal["interval", "hour"] = "interval"
+    enabled: bool = False  # a day-ahead market and metered output also turn it on
+    period: Literal["interval", "hour", "weighted-hour"] = "interval"
+    output: Literal["dispatched", "metered"] = "dispatched"
     rights: Literal["in-full", "from-rent"] = "in-full"

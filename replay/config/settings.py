@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from replay.config.backtest import Backtest, DayOrMoment
+from replay.config.balancing import Balancing
 from replay.config.day_ahead import DayAhead, Settlement
 from replay.config.market import Market
 from replay.config.operations import Cluster, Schedule
@@ -53,12 +54,25 @@ class Settings(Section):
     solver: Solver = Solver()
     output: Output = Output()
     report: Report = Report()
+    balancing: Balancing = Balancing()
     schedule: Schedule = Schedule()
     cluster: Cluster = Cluster()
 
     @property
     def clears_day_ahead(self) -> bool:
         return self.market.commitment == "day-ahead" or self.day_ahead.enabled or self.day_ahead.alone
+
+    @property
+    def settles(self) -> bool:
+        return self.clears_day_ahead or self.settlement.enabled or self.settlement.output == "metered"
+
+    @model_validator(mode="after")
+    def _meters_need_real_time(self) -> Self:
+        if self.day_ahead.alone and self.settlement.output == "metered":
+            raise ValueError(
+                'settlement.output = "metered" needs real time. Leave it or day_ahead.alone out.'
+            )
+        return self
 
     @model_validator(mode="after")
     def _times_fit(self) -> Self:

@@ -52,6 +52,9 @@ RESULTS |= {
     "uplift": timed(
         "unit", "day_ahead_cost day_ahead_revenue day_ahead_uplift cost revenue real_time_uplift profit"
     ),
+    "uplift_causes": timed("unit market cause", "uplift"),
+    # By the hour, for metered units. off_mwh counts both ways, and gain is paid less the added cost.
+    "deviations": timed("unit", "instructed_mwh metered_mwh off_mwh paid cost gain"),
     "rents": timed("market", "congestion loss"),
 }
 # These have rows only where the inputs bring their rule into play.

@@ -1,1 +1,1 @@
-"""Who pays and who is paid, in both markets. docs/day-ahead.md gives the rules."""
+"""Who pays and who is paid, in both markets. docs/settlement.md gives the rules."""

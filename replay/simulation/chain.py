@@ -14,18 +14,20 @@ from replay.markets.day_ahead.reliability import Schedule, as_cleared, day_befor
 from replay.markets.day_ahead.state import closing_state, history_of
 from replay.markets.real_time import solve_day
 from replay.results.day_result import DayResult, DayState, by_name
-from replay.settlement.accounts import Accounts
-from replay.settlement.outturn import Outturn
-from replay.settlement.statement import settle
+from replay.settlement.books import Books
 from replay.simulation.day_ahead_tables import commitment_tables, market_tables
 from replay.simulation.loading import MarketDay
 
 
 def solve_markets(day: MarketDay, state: DayState | None = None) -> DayResult:
     state = state or DayState()
-    result = (
-        _with_day_ahead(day.inputs, day.day_ahead, state) if day.day_ahead else solve_day(day.inputs, state)
-    )
+    if day.day_ahead:
+        result = _with_day_ahead(day.inputs, day.day_ahead, state)
+    elif day.inputs.settings.settles:
+        books = Books(day.inputs, None, state)
+        result = books.closed(solve_day(day.inputs, state, books.real_time(day.inputs).add))
+    else:
+        result = solve_day(day.inputs, state)
     return replace(result, notes=list(dict.fromkeys([*day.notes, *result.notes])))
 
 
@@ -35,29 +37,26 @@ def _with_day_ahead(inputs: DayInputs, ahead: DayAheadInputs, state: DayState) -
     commits = settings.market.commitment == "day-ahead" and not settings.day_ahead.alone
     schedule = _for_reliability(ahead, cleared) if commits else as_cleared(cleared)
 
-    accounts, hours = Accounts(cleared), cleared.inputs.kept.stop
-    day_ahead = Outturn.of_day_ahead(accounts, cleared)
+    books, hours = Books(inputs, cleared, state), cleared.inputs.kept.stop
     if settings.day_ahead.alone:
-        real_time = None
         stores = [inputs.fleet.names[unit] for unit in inputs.fleet.stores]
         result = DayResult({}, DayState(stored_mwh=by_name(stores, cleared.outcomes[-1].stored_mwh)))
     else:
         committed = after_day_ahead(inputs, cleared, schedule) if commits else inputs
-        real_time = Outturn.of_real_time(accounts, cleared, committed, inputs.interchange, follows=commits)
-        result = solve_day(committed, state, real_time.add)
+        result = solve_day(committed, state, books.real_time(committed).add)
 
-    closing = (real_time or day_ahead).closing_hours
+    closing = books.closing_hours
     planned = np.where(cleared.plan.on, cleared.plan.output_mw, cleared.inputs.capability.floor_mw)[hours - 1]
     carried = closing_state(inputs, closing, known(planned, 0) * (closing > 0), schedule.on[hours:])
-    statement = settle(accounts, day_ahead, real_time, settings.settlement)
-    pieces = {**result.pieces, **market_tables(cleared), **commitment_tables(cleared, schedule), **statement}
+    pieces = {**result.pieces, **market_tables(cleared), **commitment_tables(cleared, schedule)}
     notes = [*result.notes, *(note for each in cleared.outcomes for note in each.notes)]
     facts = {
         "commitment_gap": max(run.verdict.gap for run in schedule.runs),
         "commitment_seconds": round(sum(run.seconds for run in schedule.runs), 3),
     }
     state = result.state.model_copy(update={"day_ahead": carried})
-    return DayResult(pieces, state, notes + _notes(schedule.runs), result.facts | facts, result.files)
+    notes += _notes(schedule.runs)
+    return books.closed(DayResult(pieces, state, notes, result.facts | facts, result.files))
 
 
 def _for_reliability(ahead: DayAheadInputs, cleared: Cleared) -> Schedule:

@@ -8,11 +8,26 @@ from replay.digest import code_digest, digest
 from replay.inputs.day import DayInputs
 from replay.inputs.day_ahead import DayAheadInputs, load_day_ahead
 from replay.inputs.loading import DayLoader
+from replay.inputs.meters import read_meters
 from replay.markets.rule_lists import ELMP
 
 # Every other key counts. These move no result, or only through what is read for the day.
-_OTHER_SECTIONS = ("source", "store", "market", "scenario", "output", "report", "schedule", "cluster")
-_OTHER_KEYS: dict[str, Any] = {"backtest": {"start", "end", "workers"}, "solver": {"constraints", "write_lp"}}
+_OTHER_SECTIONS = (
+    "source",
+    "store",
+    "market",
+    "scenario",
+    "output",
+    "report",
+    "schedule",
+    "cluster",
+    "balancing",
+)
+_OTHER_KEYS: dict[str, Any] = {
+    "settlement": {"rights"},
+    "backtest": {"start", "end", "workers"},
+    "solver": {"constraints", "write_lp"},
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,7 @@ def load_day(loader: DayLoader, day: date) -> MarketDay:
     markets = [real_time, *((ahead.market, ahead.forecast, ahead.within_day) if ahead else ())]
     loaded = [inputs for inputs in markets if inputs]
     read = [inputs.read(rule.read) for inputs in loaded for rule in ELMP]
+    read.append(loaded[0].read(read_meters))
     notes = [*real_time.notes, *real_time.rule_notes] if real_time else list(loader.notes)
     if ahead:
         own = [note for note in (*ahead.forecast.notes, *ahead.forecast.rule_notes) if note not in notes]

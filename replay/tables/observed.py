@@ -34,6 +34,19 @@ TABLES = (
     Table("actual_output", ("time", "unit"), _OUTPUT),
     Table("published_day_ahead_awards", ("time", "unit"), _OUTPUT),
     Table("fuel_mix", ("time", "fuel"), (REQUIRED_TIME, name("fuel"), number("mw", required=True))),
+    Table(
+        "area_control",
+        ("time",),
+        (
+            REQUIRED_TIME,
+            number("export_mw", required=True),
+            number("scheduled_export_mw", required=True),
+            number("frequency_hz", required=True),
+            number("scheduled_frequency_hz", least=40, most=70),
+            number("bias_mw"),
+            number("meter_error_mw", 0),
+        ),
+    ),
     # Totals for a whole market day, stamped at its start.
     Table(
         "outage_summary",

@@ -45,7 +45,7 @@ def energy_prices(study: Study) -> pd.DataFrame:
 def by_unit(study: Study) -> pd.DataFrame:
     return study.frame(
         f"""SELECT unit, coalesce(fuel, '{NO_FUEL}') AS fuel, paid.* EXCLUDE (unit), cost,
-            total - cost AS profit, coalesce(starts, 0) AS starts
+            total - cost AS profit, coalesce(starts, (SELECT 0 FROM commitment_runs LIMIT 1)) AS starts
         FROM (SELECT name AS unit, {_EARNINGS} FROM settlement WHERE kind = 'unit' GROUP BY 1) AS paid
         JOIN (SELECT unit, sum(cost) AS cost FROM uplift GROUP BY 1) USING (unit)
         LEFT JOIN (SELECT unit, count(start) AS starts FROM commitment GROUP BY 1) USING (unit)
@@ -75,6 +75,21 @@ def uplift(study: Study) -> pd.DataFrame:
             sum(day_ahead_uplift + real_time_uplift) AS total
         FROM uplift JOIN units USING (unit) WHERE day_ahead_uplift + real_time_uplift >= 0.005
         GROUP BY unit ORDER BY total DESC, unit"""
+    )
+
+
+def uplift_by_cause(study: Study) -> pd.DataFrame:
+    return study.frame(
+        """SELECT market, cause, count(DISTINCT unit) AS units, sum(uplift) AS uplift FROM uplift_causes
+        GROUP BY ALL HAVING sum(uplift) >= 0.005 ORDER BY uplift DESC, market, cause"""
+    )
+
+
+def deviations(study: Study) -> pd.DataFrame:
+    return study.frame(
+        f"""SELECT unit, coalesce(fuel, '{NO_FUEL}') AS fuel, sums.* EXCLUDE (unit)
+        FROM (SELECT unit, sum(COLUMNS(* EXCLUDE (time, unit))) FROM deviations GROUP BY unit) AS sums
+        JOIN units USING (unit) ORDER BY abs(gain) DESC, unit"""
     )
 
 

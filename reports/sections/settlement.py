@@ -17,9 +17,9 @@ from reports.output.wording import (
     whole,
 )
 from reports.page import charts
-from reports.page.blocks import Block, Chart, Column, Paragraph, Section, Table
+from reports.page.blocks import Block, Chart, Column, Paragraph, Section, Shares, Table
 from reports.sections.addition import Addition
-from reports.study import Study
+from reports.study import Study, opened
 
 _PAID = (
     Column("day_ahead_mwh", "Day-ahead MWh", whole),
@@ -31,6 +31,23 @@ _PAID = (
     Column("total", "Total", whole),
 )
 _PROFIT = (Column("cost", "Offered cost", whole), Column("profit", "Profit", whole))
+_TABLES = (
+    "commitment_runs",
+    "market_spreads",
+    "settlement",
+    "rents",
+    "revenue_by_unit",
+    "revenue_by_fuel",
+    "uplift",
+    "uplift_by_cause",
+    "deviations",
+)
+_CAUSES = {
+    "start_up": "Starts and stops",
+    "no_load": "No-load",
+    "minimum_output": "Minimum output",
+    "dispatch": "Dispatch",
+}
 
 
 def _money(amount: float) -> str:
@@ -42,11 +59,9 @@ def _gap(share: float) -> str:
 
 
 def settlement(findings: Findings) -> Addition:
-    # The report's own study may show one market's tables under the other's names.
-    with findings.study.run.connect() as connection:
-        study = Study(findings.study.run, connection, day_ahead=False)
-        if not study.has("commitment_runs"):
-            return Addition()
+    if not findings.study.has("uplift"):
+        return Addition(tables=dict.fromkeys(_TABLES, pd.DataFrame()))
+    with opened(findings.study.run, as_stored=True) as study:
         units, runs, rents = sums.by_unit(study), sums.commitment_runs(study), sums.rents(study)
         tables = {
             "commitment_runs": runs,
@@ -56,17 +71,21 @@ def settlement(findings: Findings) -> Addition:
             "revenue_by_unit": units,
             "revenue_by_fuel": sums.by_fuel(units),
             "uplift": sums.uplift(study),
+            "uplift_by_cause": sums.uplift_by_cause(study),
+            "deviations": sums.deviations(study),
         }
         sections = [
             _commitment(study, runs),
             _spreads(study, tables["market_spreads"]),
             _paid(tables),
-            _uplift(tables),
+            _uplift(tables, committed=len(runs) > 0),
+            _deviations(tables["deviations"]),
         ]
     totals = {
         "uplift": tables["uplift"]["total"].sum(),
         "congestion_rent": rents["congestion"].sum(),
         "loss_rent": rents["loss"].sum(),
+        "uplift_by_cause": tables["uplift_by_cause"],
         "by_kind": tables["settlement"],
         "by_fuel": tables["revenue_by_fuel"],
     }
@@ -155,12 +174,13 @@ def _paid(tables: dict[str, pd.DataFrame]) -> Section:
     )
 
 
-def _uplift(tables: dict[str, pd.DataFrame]) -> Section:
+def _uplift(tables: dict[str, pd.DataFrame], *, committed: bool) -> Section:
     table = tables["uplift"]
     if table.empty:
-        return Section(
-            "Uplift", [Paragraph("None: every unit's revenue covers its offered cost on every day.")]
+        why = (
+            "the operator's instructions left no unit short" if committed else "the data give the commitment"
         )
+        return Section("Uplift", [Paragraph(f"None: {why}.")])
     columns = [
         Column("unit", "Unit", text),
         Column("fuel", "Fuel", text),
@@ -170,17 +190,50 @@ def _uplift(tables: dict[str, pd.DataFrame]) -> Section:
         Column("total", "Total", whole),
     ]
     note = (
-        f"{_money(table['total'].sum())} makes {count(len(table), 'unit')} whole, day by day. Loads pay it."
+        f"{_money(table['total'].sum())} repays {count(len(table), 'unit')} for what the operator's "
+        "instructions lost them, day by day. Loads pay it."
     )
-    return Section("Uplift", [Table(f"By unit, in {currency()}", table, columns, note, shown=5)])
+    causes, blocks = (
+        tables["uplift_by_cause"],
+        [Table(f"By unit, in {currency()}", table, columns, note, shown=5)],
+    )
+    if causes.empty:  # as in a run of an earlier release
+        return Section("Uplift", blocks)
+    amounts = causes.groupby("cause")["uplift"].sum()
+    parts = [
+        (f"{label}: {_money(amounts[cause])}", amounts[cause] / amounts.sum(), colour)
+        for (cause, label), colour in zip(_CAUSES.items(), charts.PALETTE, strict=False)
+        if cause in amounts
+    ]
+    return Section("Uplift", [Shares("By cause", parts), *blocks])
+
+
+def _deviations(table: pd.DataFrame) -> Section:
+    columns = [
+        Column("unit", "Unit", text),
+        Column("fuel", "Fuel", text),
+        Column("instructed_mwh", "Dispatched MWh", whole),
+        Column("metered_mwh", "Metered MWh", whole),
+        Column("off_mwh", "Off dispatch, either way", whole),
+        Column("paid", "Paid", whole),
+        Column("cost", "Added cost", whole),
+        Column("gain", "Gain", whole),
+    ]
+    note = (
+        f"Units gained {_money(table['gain'].clip(lower=0).sum())} and lost "
+        f"{_money(-table['gain'].clip(upper=0).sum())} by leaving their dispatch. A deviation also holds "
+        "the replay's own error."
+    )
+    return Section(
+        "Uninstructed deviations", [Table(f"By unit, in {currency()}", table, columns, note, shown=5)]
+    )
 
 
 def portfolio(findings: Findings) -> Addition:
     run = findings.study.run
     if not run.store.has("positions"):
         return Addition(tables=dict.fromkeys(("portfolio", "portfolio_by_day"), pd.DataFrame()))
-    with run.connect() as connection:
-        study = Study(run, connection, day_ahead=False)
+    with opened(run, as_stored=True) as study:
         positions, days = settle_portfolio(study)
     totals = {side: positions[f"pay_off_{side}"].sum(min_count=1) for side in SIDES}
     known = [side for side in SIDES if pd.notna(totals[side])]

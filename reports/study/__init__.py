@@ -122,8 +122,11 @@ class Study:
 
 
 @contextmanager
-def opened(run: Run, *, day_ahead: bool = False) -> Iterator[Study]:
-    """The real-time market, unless the day-ahead one is asked for or is all that the run has."""
+def opened(run: Run, *, day_ahead: bool = False, as_stored: bool = False) -> Iterator[Study]:
+    """The real-time market, unless the day-ahead one is asked for or is all that the run has.
+
+    `as_stored` shows both markets, each table under its own name.
+    """
     with run.connect() as connection:
         # Scoring reads a few days at a time, and would otherwise parse each file's footer every time.
         connection.execute("SET parquet_metadata_cache = true")
@@ -131,7 +134,7 @@ def opened(run: Run, *, day_ahead: bool = False) -> Iterator[Study]:
         connection.execute("SET enable_external_file_cache = false")
         connection.execute("SET enable_progress_bar = false")
         try:
-            day_ahead = day_ahead or (has_day_ahead(connection) and not _has_rows(connection, "prices"))
+            day_ahead |= not as_stored and has_day_ahead(connection) and not _has_rows(connection, "prices")
             if day_ahead:
                 _show_day_ahead(connection)
             yield Study(run, connection, day_ahead=day_ahead)

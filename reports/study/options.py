@@ -18,6 +18,7 @@ _NAMES = {
 
 def check_nodes(config: Config, store: Store) -> None:
     options = config.settings.report
+    _check_farms(config, store)
     named = {"hubs": options.hubs or [], "spreads": [node for pair in options.spreads or [] for node in pair]}
     if not (any(named.values()) or store.has("positions")):
         return
@@ -30,3 +31,10 @@ def check_nodes(config: Config, store: Store) -> None:
             if node not in known:
                 hint = suggestion(node, known) or " Name a bus, or a node of the nodes table."
                 raise InputError(f"{config.file}: report.{key}: no node is named '{node}'.{hint}")
+
+
+def _check_farms(config: Config, store: Store) -> None:
+    for farm in config.settings.balancing.farms or ():
+        if farm not in (units := store.distinct("units", "unit")):
+            hint = suggestion(farm, units) or " Name a unit of the units table."
+            raise InputError(f"{config.file}: balancing.farms: no unit is named '{farm}'.{hint}")

@@ -34,16 +34,16 @@ def test_the_miso_page_leads_from_nothing_to_a_scored_run(tmp_path, monkeypatch,
     assert result.metrics["lmp"]["n"] == 24
 
 
-def test_the_day_ahead_page_settles_its_portfolio_and_names_its_results(tmp_path):
+def test_the_day_ahead_and_settlement_pages_settle_a_portfolio_and_name_their_results(tmp_path):
     flows.init(tmp_path)
-    config, page = tmp_path / "example.toml", "docs/day-ahead.md"
-    config.write_text(examples("docs/config.md", "toml")[0] + examples(page, "toml")[0], encoding="utf-8")
+    config, ahead, page = tmp_path / "example.toml", "docs/day-ahead.md", "docs/settlement.md"
+    config.write_text(examples("docs/config.md", "toml")[0] + examples(ahead, "toml")[0], encoding="utf-8")
     (tmp_path / "tables" / "positions.csv").write_text(examples(page, "csv")[0], encoding="utf-8")
     result = flows.run(config, out=tmp_path / "run", overrides=["backtest.interval_minutes=60"])
     portfolio = pd.read_csv(result.folder / "metrics" / "portfolio.csv", index_col="position")
     assert portfolio["hours"].to_dict() == {"inc": 32, "right": 48}
     assert portfolio["pay_off_simulated"]["right"] > 0
-    described = re.findall(r"^\| `(\w+)` \| .*?(time, .*) \|$", text(page), re.MULTILINE)
-    assert len(described) == 6
+    described = re.findall(r"^\| `(\w+)` \| .*?(time, .*) \|$", text(ahead) + text(page), re.MULTILINE)
+    assert len(described) == 8
     for table, columns in described:
         assert re.sub(r" \(.*\)", "", columns).split(", ") == list(result.table(table)), table

@@ -18,7 +18,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DESCRIBED_ELSEWHERE = {
     "report": "reports",
     "day_ahead": "day-ahead",
-    "settlement": "day-ahead",
+    "settlement": "settlement",
+    "balancing": "balancing",
     "schedule": "operations",
     "cluster": "operations",
 }

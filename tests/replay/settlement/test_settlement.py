@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.replay.day_ahead_cases import LONG_OFF, backup, bids, case
-from tests.replay.harness import near, stamps, unit
+from tests.replay.harness import by_place, near, stamps, unit
 from tests.replay.random_markets import random_market
 
 STACK = {"A": unit({100: 10, 400: 30}, 400)}
@@ -119,3 +119,48 @@ def test_money_balances_and_no_unit_ends_at_a_loss(both, seed):
         cost = (taken @ curve["price"].to_numpy()).sum() / 2
         cost += on.count("01") * row.startup_cost + on[1:].count("1") * row.no_load_cost
         assert sum(cleared.paid(row.unit, column) for column in DOLLARS) >= cost - 0.05
+
+
+def with_mishaps(seed):
+    """A market in which the first unit must run, the second trips, and the third is off its dispatch."""
+    tables = market_with_commitment(seed, [("tight",), ("reserves",), ("losses",)][seed % 3])
+    rng, names, offers = np.random.default_rng([seed, 2]), list(tables["units"]["unit"][:3]), tables["offers"]
+    tables["units"]["must_run"] = (tables["units"]["unit"] == names[0]).astype(int)
+    tables["day_ahead_offers"], tables["day_ahead_offer_blocks"] = offers, tables["offer_blocks"]
+    hourly = pd.concat([offers.assign(time=time) for time in stamps(4)])
+    tables["offers"] = hourly[(hourly["unit"] != names[1]) | (hourly["time"] != rng.choice(stamps(4)))]
+    tables["actual_output"] = by_place({names[2]: rng.uniform(0, 90, 8)}, 30, place="unit")
+    return tables, names
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_money_balances_whatever_units_do_and_only_those_at_fault_lose(both, seed):
+    tables, at_fault = with_mishaps(seed)
+    period = ["interval", "hour", "weighted-hour"][seed // 2]
+    rules = 'settlement.output = "metered"', f'settlement.period = "{period}"'
+    cleared = both(tables, "market.price_cap = 100000", *rules, interval_minutes=30)
+    money, days = cleared.table("settlement"), cleared.table("uplift").set_index("unit")
+    rents = cleared.table("rents")[["congestion", "loss"]]
+    assert money[DOLLARS].to_numpy().sum() == near(-rents.to_numpy().sum(), 0.01)
+    assert money[DOLLARS[2:]].sum().tolist() == near([0, 0, 0], 0.01)
+    assert money["real_time_mwh"].sum() == near(sum(cleared.system("losses_mw")) / 2, 0.01)
+
+    uplift = days["day_ahead_uplift"] + days["real_time_uplift"]
+    paid = money[money["kind"] == "unit"].groupby("name")[DOLLARS].sum().sum(axis=1)
+    assert (paid.reindex(days.index, fill_value=0) - days["cost"]).to_dict() == near(
+        days["profit"].to_dict(), 0.01
+    )
+    assert cleared.result.table("uplift_causes")["uplift"].sum() == near(uplift.sum(), 0.01)
+    assert uplift[at_fault[0]] == 0
+    assert (days["profit"].drop(at_fault) > -0.01).all()
+    assert (days["profit"][days["real_time_uplift"] > 0.01] < 0.01).all()
+
+
+def test_load_pays_for_what_its_bids_bought_and_not_for_what_was_shed_at_its_bus(clear):
+    """B gets 100 MW over the line and sheds 50, at $900. A's load of 10 MW bids for 20 more, at $10."""
+    more = {"demand_bids": "bid,bus,mw,price\nD,A,20,99", "scarcity_blocks": "bus,price,share\nB,900,1"}
+    tables = case({"west": unit(10, 500, "A")}, {"A": [10], "B": [150]}, branches=LINE, **more)
+    cleared = clear(tables, "settlement.enabled = true")
+    paid = cleared.table("settlement").query("kind == 'load'").set_index("name")["real_time_energy"]
+    assert paid.to_dict() == near({"A": -300, "B": -90_000})
+    assert cleared.column("rents", "loss") == near([0], 0.01)

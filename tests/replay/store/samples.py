@@ -64,6 +64,7 @@ EVERY = {
     "demand_bids": f"time,bid,bus,mw,price\n{T1},B1,Orléans,1000.5,20.25",
     "scarcity_blocks": "bus,price,share\nOrléans,10000.5,0.25",
     "price_weights": f"time,seconds\n{T1},1200.5",
+    "area_control": f"time,export_mw,scheduled_export_mw,frequency_hz\n{T1},-1000.5,-990,59.98\n{T2},5,0,60",
     "outage_summary": f"time,area,kind,mw\n{T1},M,forced,2000.5\n{T1},P,planned,12",
 }
 
