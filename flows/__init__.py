@@ -14,6 +14,7 @@ __all__ = [
     "Checked",
     "Result",
     "Sweep",
+    "branch_flows",
     "check",
     "compare",
     "demo",
@@ -26,6 +27,7 @@ __all__ = [
     "report",
     "run",
     "serve",
+    "shift_factors",
     "sql",
     "sweep",
 ]

@@ -16,6 +16,7 @@ from flows.backtest.sweeps import Sweep, Variations
 from flows.prefect.setup import through_prefect
 from flows.progress.display import shown
 from flows.results.result import Result
+from flows.results.times import When
 from replay.config.loading import Location, Overrides, override_texts
 from replay.errors import InputError
 from replay.results.run import Run
@@ -109,6 +110,29 @@ def open_run(folder: Location) -> Result:
 def sql(folder: Location, query: str) -> pd.DataFrame:
     """Query a run's inputs and results with DuckDB."""
     return Result(folder).sql(query)
+
+
+def branch_flows(
+    folder: Location,
+    branches: str | Iterable[str] | None = None,
+    times: When | Iterable[When] | None = None,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    above: float | None = None,
+    day_ahead: bool = False,
+) -> pd.DataFrame:
+    """Work out the flows on a run's branches."""
+    return Result(folder).branch_flows(
+        branches, times, start=start, end=end, above=above, day_ahead=day_ahead
+    )
+
+
+def shift_factors(
+    folder: Location, branch: str, time: When, *, contingency: str | None = None, day_ahead: bool = False
+) -> pd.DataFrame:
+    """Work out how each node moves a branch's flow."""
+    return Result(folder).shift_factors(branch, time, contingency=contingency, day_ahead=day_ahead)
 
 
 def overview(folder: Location) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Each command's options. Heavy imports wait until a command runs, so that help comes at once."""
 
+import math
 import shlex
 import time
 from pathlib import Path
@@ -10,7 +11,7 @@ from typer import Argument, Option
 
 import flows
 from flows.cli.closing import BAD_INPUT, FAILED, close_run, fail_on, print_lines
-from flows.cli.options import ConfigFile, Data, Out, Quiet, RunFolder, Set, UsePrefect
+from flows.cli.options import ConfigFile, Csv, Data, DayAhead, Out, Quiet, RunFolder, Set, UsePrefect
 from replay import __version__
 
 app = typer.Typer(
@@ -189,7 +190,7 @@ def sql(
             metavar="QUERY", help="DuckDB's SQL. time is in UTC, and market_time on the market's clock."
         ),
     ],
-    csv: Annotated[bool, Option("--csv", help="Print every row, as CSV.")] = False,
+    csv: Csv = False,
 ) -> None:
     """Query a run's inputs and results with DuckDB."""
     from flows.results.queries import print_answer
@@ -203,6 +204,56 @@ def overview(folder: RunFolder) -> None:
     from flows.backtest.summary import overview_lines
 
     print_lines(overview_lines(flows.open_run(folder)))
+
+
+@app.command()
+def branch_flows(
+    folder: RunFolder,
+    branches: Annotated[
+        list[str] | None,
+        Option("--branch", metavar="B", help="A branch or flowgate. Repeatable. Default: all branches."),
+    ] = None,
+    times: Annotated[
+        list[str] | None,
+        Option("--time", metavar="T", help="A time on the market's clock, or a day. Repeatable."),
+    ] = None,
+    start: Annotated[str | None, Option(metavar="T", help="The first time or day.")] = None,
+    end: Annotated[str | None, Option(metavar="T", help="The last time or day.")] = None,
+    above: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Only flows at this share of their limit or more, as in 0.9."),
+    ] = None,
+    day_ahead: DayAhead = False,
+    csv: Csv = False,
+) -> None:
+    """Show the flows on a run's lines."""
+    from flows.results.grid import Lines
+    from flows.results.queries import print_rows
+    from replay.results.run import Run
+
+    run = Run.open(folder)
+    pieces = Lines(run, day_ahead=day_ahead).flows(
+        branches or None, times or None, start, end, above, math.inf
+    )
+    zone = run.settings.backtest.zone
+    print_rows((rows.assign(time=rows["time"].dt.tz_convert(zone)) for rows in pieces), csv=csv)
+
+
+@app.command()
+def shift_factors(
+    folder: RunFolder,
+    branch: Annotated[str, Option(metavar="B", help="A branch or flowgate.")],
+    time: Annotated[str, Option(metavar="T", help="A time on the market's clock, as in 2024-07-01T17:05.")],
+    contingency: Annotated[str | None, Option(metavar="NAME", help="After this contingency.")] = None,
+    day_ahead: DayAhead = False,
+    csv: Csv = False,
+) -> None:
+    """Show how each node moves the flow on a line."""
+    from flows.results.queries import print_rows
+
+    print_rows(
+        [flows.shift_factors(folder, branch, time, contingency=contingency, day_ahead=day_ahead)], csv=csv
+    )
 
 
 @downloads.command()

@@ -26,3 +26,5 @@ UsePrefect = Annotated[
     ),
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+Csv = Annotated[bool, Option("--csv", help="Print every row, as CSV.")]
+DayAhead = Annotated[bool, Option("--day-ahead", help="Of the day-ahead market, not of real time.")]

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import duckdb
@@ -64,18 +64,28 @@ def overview(run: Run) -> pd.DataFrame:
 
 
 def print_answer(folder: Location, query: str, *, csv: bool) -> None:
-    """Print rows as they come, since a month of prices may not fit in memory."""
+    def pieces() -> Iterator[pd.DataFrame]:
+        yield rows.fetch_df_chunk()
+        while len(piece := rows.fetch_df_chunk(64 if csv else 1)):
+            yield piece
+
     with answer(folder, query) as rows:
+        print_rows(pieces(), csv=csv)
+
+
+def print_rows(pieces: Iterable[pd.DataFrame], *, csv: bool) -> None:
+    """Print rows as they come, since a month of prices may not fit in memory."""
+    kept = []
+    for place, piece in enumerate(pieces):
         if csv:
-            rows.fetch_df_chunk().to_csv(sys.stdout, index=False, lineterminator="\n")
-            while len(chunk := rows.fetch_df_chunk(64)):
-                chunk.to_csv(sys.stdout, index=False, header=False, lineterminator="\n")
-            return
-        chunks = [rows.fetch_df_chunk()]
-        while len(chunks[-1]) and sum(map(len, chunks)) <= MOST_ROWS_SHOWN:
-            chunks.append(rows.fetch_df_chunk())
-    frame = pd.concat([chunk for chunk in chunks if len(chunk)] or chunks)
-    if frame.empty:
+            piece.to_csv(sys.stdout, index=False, header=not place, lineterminator="\n")
+            continue
+        kept.append(piece)
+        if sum(map(len, kept)) > MOST_ROWS_SHOWN:
+            break
+    if csv:
+        return
+    if (frame := pd.concat(kept)).empty:
         print("  ".join(frame.columns), "(no rows)", sep="\n")
     else:
         print(frame.head(MOST_ROWS_SHOWN).to_string(index=False))

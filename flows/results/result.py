@@ -1,6 +1,7 @@
 """A run's results as pandas frames."""
 
 import json
+from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 
 from flows.results.notebook import as_html
 from flows.results.queries import answer, overview
+from flows.results.times import When
 from replay.config.loading import Location
 from replay.results.run import Run
 
@@ -84,6 +86,30 @@ class Result:
         """Query the run's inputs and results, as they stand now, with DuckDB."""
         with answer(self.folder, query) as rows:
             return rows.df()
+
+    def branch_flows(
+        self,
+        branches: str | Iterable[str] | None = None,
+        times: When | Iterable[When] | None = None,
+        *,
+        start: When | None = None,
+        end: When | None = None,
+        above: float | None = None,
+        day_ahead: bool = False,
+    ) -> pd.DataFrame:
+        """time, branch, flow_mw, limit_mw. `above=0.9` keeps the rows at 90% of their limit or more."""
+        from flows.results.grid import Lines  # which imports the engine
+
+        pieces = Lines(Run.open(self.folder), day_ahead=day_ahead).flows(branches, times, start, end, above)
+        return pd.concat(pieces, ignore_index=True)
+
+    def shift_factors(
+        self, branch: str, time: When, *, contingency: str | None = None, day_ahead: bool = False
+    ) -> pd.DataFrame:
+        """node, factor: the MW that the branch gains when 1 MW goes from the node to the market's load."""
+        from flows.results.grid import Lines
+
+        return Lines(Run.open(self.folder), day_ahead=day_ahead).shift_factors(branch, time, contingency)
 
     def overview(self) -> pd.DataFrame:
         """The tables that have rows: table, kind, rows, first and last (on the market's clock), columns."""
