@@ -45,6 +45,10 @@ class Grid:
         matrix = (free.T @ sparse.diags_array(self._susceptance) @ free).tocsc()
         return splu(matrix, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
 
+    def angles(self, injections: Floats) -> Floats:
+        """At each bus (rows), for each column of bus injections. The first bus is the slack."""
+        return np.pad(self._factor.solve(injections[1:]), ((1, 0), (0, 0)))
+
     def _transfers(self, injections: Floats) -> Floats:
         angles = self._factor.solve(injections[1:])
         return np.asarray(self._susceptance[:, None] * (self._incidence[:, 1:] @ angles))

@@ -1,4 +1,4 @@
-"""Time the report of a synthetic month on 2,000 buses, against its targets of 20 s and 5 MB.
+"""Time the report of a synthetic month on 2,000 buses, against its targets of 20 s and 15 MB.
 
 A truth with dearer gas and a hidden outage each day publishes a price for every node and five-minute
 interval, so that the report has errors to score and diagnose. With --published-minutes 0 there is no truth,
@@ -19,7 +19,7 @@ import flows
 from benchmarks.cases import Case, write_case
 from benchmarks.grid import NETWORKS
 
-TARGET_SECONDS, TARGET_MB = 20, 5
+TARGET_SECONDS, TARGET_MB = 20, 15
 _BUILD = """
 import json, pathlib, re, sys, time
 import flows, replay.results.run

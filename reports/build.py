@@ -16,6 +16,7 @@ from reports.study import opened
 METRICS_FOLDER = "metrics"
 # In the page's order. Each is a function from Findings to a Section, or to an Addition if it adds more.
 SECTIONS = (
+    "reports.sections.explorer:explorer",
     "reports.sections.prices:prices",
     "reports.sections.diagnosis:diagnosis",
     "reports.sections.accuracy:errors",

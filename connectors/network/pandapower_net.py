@@ -1,6 +1,7 @@
 """pandapower networks: JSON files and the library's built-in cases."""
 
 import inspect
+import json
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,8 @@ def read_net(net: Any, file: str, *, by_index: bool = False) -> Model:
     load = ppc["bus"][at, PD].real + ppc["bus"][at, GS].real
     buses = pd.DataFrame({"bus": bus, "area": zones.where(zones != ""), "base_kv": net.bus["vn_kv"]})
     buses["load_mw"] = load
+    places = [_place(geo) for geo in net.bus.get("geo", [None] * len(buses))]
+    buses[["longitude", "latitude"]] = np.array(places)
     live = net.trafo3w[net.trafo3w["in_service"].astype(bool)]
     if len(live):
         stars = buses.loc[live["hv_bus"]].set_axis(live.index)
@@ -93,6 +96,15 @@ def _text(value: Any) -> str:
     if pd.isna(value):
         return ""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+
+
+def _place(geo: Any) -> tuple[float, float]:
+    """From a GeoJSON point. Anything else leaves the bus for the report to place."""
+    try:
+        x, y = map(float, json.loads(geo)["coordinates"][:2])
+    except (TypeError, ValueError, KeyError):
+        return np.nan, np.nan
+    return x, y
 
 
 def _elements(net: Any, table: str) -> Any:

@@ -20,6 +20,8 @@ def columns(sheet: Sheet, texts: dict[str, str], numbers: dict[str, str]) -> pd.
 def network_tables(repository: Repository, *, taps: bool) -> Iterator[Batch | Note]:
     bus, branch, link = map(repository.table, ("bus", "branch", "dc_branch"))
     buses = columns(bus, {"bus": "Bus ID", "area": "Area"}, {"base_kv": "BaseKV", "load_mw": "MW Load"})
+    if {"lng", "lat"} <= set(bus.columns):
+        buses = buses.assign(longitude=bus.numbers("lng"), latitude=bus.numbers("lat"))
     yield Batch("buses", buses, bus.file)
 
     ends = {"from_bus": "From Bus", "to_bus": "To Bus"}

@@ -10,7 +10,15 @@ TABLES = (
     Table(
         "buses",
         ("bus",),
-        (name("bus"), text("area"), number("base_kv", least=0), number("load_mw", 0), flag("priced", True)),
+        (
+            name("bus"),
+            text("area"),
+            number("base_kv", least=0),
+            number("load_mw", 0),
+            flag("priced", True),
+            number("longitude"),
+            number("latitude"),
+        ),
     ),
     Table(
         "branches",

@@ -116,9 +116,8 @@ class _Search:
         self.basis = np.zeros((0, nodes))
         self.floor = errors.size * (NOISE / 2) ** 2
         self.hours = len(errors)
-        probes = np.eye(nodes)
-        if nodes > _PROBES:
-            probes = np.random.default_rng(0).normal(0, _PROBES**-0.5, (_PROBES, nodes))
+        random = np.random.default_rng(0)
+        probes = random.normal(0, _PROBES**-0.5, (_PROBES, nodes)) if nodes > _PROBES else np.eye(nodes)
         # The errors and the probes, and every candidate against them, are kept clear of the basis.
         self.vectors = np.vstack([errors, centred(probes)])
         self.overlaps = patterns.overlap(self.vectors)

@@ -10,10 +10,10 @@ import pandas as pd
 from replay.errors import InputError, some, suggestion
 from replay.results.run import Run
 from replay.results.schema import VIOLATION_KINDS
+from reports.explain.factors import Factors
 from reports.output import wording
 from reports.output.wording import dollars, number, signed, tenths, text_table
 from reports.study import Study, between, opened
-from reports.study.nodes import node_weights
 
 _NOTHING = 1e-6
 _ROUNDING = 1e-4  # $/MWh: results are kept to five decimals
@@ -237,27 +237,17 @@ def _constraints(study: Study, node: str, start: datetime, now: str) -> pd.DataF
     )
     names = list(zip(table["constraint"], table["contingency"], strict=True))
     table["shift_factor"] = table.pop("direction") * (
-        _shift_factors(study, node, start, names) if names else 0.0
+        Factors(study, [node]).at(start, names, np.arange(1))[:, 0] if names else 0.0
     )
     table["price"] = -table["shadow_price"] * table["shift_factor"]
     return table.sort_values("price", key=abs, ascending=False, kind="stable", ignore_index=True)
-
-
-def _shift_factors(study: Study, node: str, start: datetime, constraints: list[tuple[str, str]]) -> Any:
-    """The flow on each constraint when 1 MW goes from the node to the market's load."""
-    network, inputs = study.loader.network, study.loader.load(study.backtest.day_of(start))
-    priced = network.topology(start).priced
-    load = inputs.loads.at(int(np.searchsorted(inputs.intervals.starts, start.timestamp()))) * priced
-    reference = load if load.sum() > 0 else priced
-    transfer = node_weights(network, [node], priced).toarray()[0] - reference / reference.sum()
-    return network.shift_factors(start, constraints)[:, priced] @ transfer[priced]
 
 
 def _parts(
     study: Study, price: dict[Any, Any], bound: pd.DataFrame, start: datetime, now: str
 ) -> pd.DataFrame:
     rows = [("energy", "", price["energy"])]
-    for row in bound.to_dict("records"):
+    for row in bound.dropna(subset="price").to_dict("records"):
         rows.append(("congestion", wording.constraint(row["constraint"], row["contingency"]), row["price"]))
     rows.append(("loss", "", price["loss"]))
     rest = price["lmp"] - sum(row[2] for row in rows)

@@ -9,7 +9,7 @@ from replay.store.coverage import coverage
 from reports.diagnosis.congestion import CongestionDiagnosis, Diagnosis
 from reports.findings import outcome
 from reports.scoring import actuals
-from reports.scoring.hubs import Hubs, PriceSeries, behaviour, choose_hubs, follow
+from reports.scoring.hubs import Hubs, PriceSeries, behaviour, choose_hubs, follow, worth_a_look
 from reports.scoring.matching import Matching
 from reports.scoring.prices import COMPONENTS, PriceScores, score_prices
 from reports.scoring.tally import Record
@@ -21,10 +21,12 @@ from reports.study import Study
 class MarketFindings:
     """One market's prices against its published ones."""
 
+    matching: Matching
     scores: PriceScores
     diagnosis: Diagnosis
     hubs: Hubs
     series: list[PriceSeries]
+    charted: list[PriceSeries]  # those and more, for the reader to choose among
     behaviour: pd.DataFrame
     simulated: bool  # whether the run has any of this market's prices
     published_days: tuple[date, date] | None  # the first and last, in or out of the run
@@ -67,14 +69,18 @@ class MarketFindings:
         }
 
 
-def examine_market(study: Study) -> MarketFindings:
+def examine_market(study: Study, *, explored: bool = False) -> MarketFindings:
     matching = Matching(study)
     hubs = choose_hubs(matching)
     diagnosis = CongestionDiagnosis(matching)
     scores = score_prices(matching, hubs.names, hubs.spreads, diagnosis.add)
-    series = follow(matching, hubs.followed)
+    series, charted = follow(
+        matching, hubs.followed, worth_a_look(matching, hubs, scores) if explored else ()
+    )
     exist = bool(matching.simulated_nodes), _published_days(study)
-    return MarketFindings(scores, diagnosis.result(), hubs, series, behaviour(series), *exist)
+    return MarketFindings(
+        matching, scores, diagnosis.result(), hubs, series, charted, behaviour(series), *exist
+    )
 
 
 def _published_days(study: Study) -> tuple[date, date] | None:
@@ -122,7 +128,7 @@ _ACTUALS = {
 
 
 def examine(study: Study) -> Findings:
-    prices = examine_market(study)
+    prices = examine_market(study, explored=True)
     scored = {name: result for name, score in _ACTUALS.items() if (result := score(study))}
     summaries = {name: summary for name, (summary, _) in scored.items()}
     generation = outcome.generation(study)

@@ -4,11 +4,14 @@ import html
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from replay.errors import ReplayError
 from reports.output import wording
 
 MOST_ROWS = 2_500
@@ -45,6 +48,7 @@ class Table:
     columns: Sequence[Column]
     note: str = ""
     shown: int = 10
+    opens: bool = False  # whether a row's index is a period, which a click opens in the explorer
 
     @cached_property
     def cells(self) -> dict[Column, list[str]]:
@@ -68,7 +72,7 @@ def _cell(text: str, style: str) -> str:
 @dataclass(frozen=True)
 class Chart:
     title: str
-    svg: str  # drawn by the charts module, which escapes its text
+    drawing: str  # drawn by the charts module, which escapes its text
     legend: Sequence[tuple[str, str]] = ()  # label and colour
     note: str = ""
     wide: bool = True
@@ -96,7 +100,13 @@ class Folded:
     text: str
 
 
-Block = Paragraph | Table | Chart | Shares | Facts | Folded
+@dataclass(frozen=True)
+class Explorer:
+    data: dict[str, Any]  # for templates/explorer.js
+    left_out: Sequence[str]
+
+
+Block = Paragraph | Table | Chart | Shares | Facts | Folded | Explorer
 
 
 @dataclass(frozen=True)
@@ -134,8 +144,37 @@ class Page:
         return (
             _templates()
             .get_template("page.html")
-            .render(page=self, sections=sections, notice=wording.SYNTHETIC, unit=wording.per_mwh())
+            .render(
+                page=self,
+                sections=sections,
+                notice=wording.SYNTHETIC,
+                unit=wording.per_mwh(),
+                scripts=_scripts,
+                style=_asset("page.css"),
+                money=wording.money_prefix(),
+            )
         )
+
+
+def _asset(name: str) -> str:
+    return (Path(__file__).with_name("templates") / name).read_text(encoding="utf-8")
+
+
+def _scripts() -> list[str]:
+    """BokehJS is read from its package, which is never imported: that would add half a second to a run."""
+    spec = find_spec("bokeh")
+    folder = Path(spec.origin if spec and spec.origin else "bokeh").parent / "server" / "static" / "js"
+    try:
+        library = [(folder / f"{name}.min.js").read_text(encoding="utf-8") for name in ("bokeh", "bokeh-api")]
+    except OSError:
+        raise ReplayError(
+            "The report needs the package bokeh. Run `pip install bokeh`, then `replay report` on the run."
+        ) from None
+    return [
+        _asset("tables.js"),
+        *library,
+        *map(_asset, ("plots.js", "network.js", "interval.js", "explorer.js")),
+    ]
 
 
 @cache

@@ -1,19 +1,23 @@
-"""Draws charts as inline SVG.
+"""Draws charts. Lines through time are left to the browser, and matplotlib draws the rest as inline SVG.
 
 Titles and legends are left to the page, so the currency is the only text of the user's in a chart.
 Margins are fixed, because automatic layout draws each figure twice.
 """
 
+import html
 import io
+import json
 import re
 import warnings
 from collections.abc import Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from reports.output.wording import dollars, number, per_mwh
+from reports.page.packing import pack, pack_clock
 from reports.scoring.grid import Floats
 
 if TYPE_CHECKING:
@@ -159,26 +163,20 @@ def over_time(
     lines: Sequence[Line], synthetic: bool, unit: str = "", *, paired: bool = True
 ) -> tuple[str, str]:
     """The chart and its note. If `paired`, the first line is a band, so that an equal one shows on it."""
-    canvas = Canvas(synthetic, unit or per_mwh())
-    with canvas as axes:
-        for position, (series, colour) in enumerate(lines):
-            known = np.pad(series.notna().to_numpy(), 1)
-            alone = known[1:-1] & ~known[:-2] & ~known[2:]
-            width = 2.6 if paired and position == 0 and len(lines) > 1 else 1
-            marker = "o" if alone.any() else ""
-            days = _days(series.index)
-            axes.plot(
-                days,
-                series.to_numpy(),
-                color=colour,
-                lw=width,
-                marker=marker,
-                ms=2 + 2 * width,
-                markevery=alone,
-            )
-        _time_axis(axes, lines[0][0].index)
-        note = _cut(axes, np.concatenate([series.to_numpy(float) for series, _ in lines]))
-    return canvas.svg, note
+    times = reduce(pd.Index.union, (series.index for series, _ in lines))
+    aligned = [(series.reindex(times), colour) for series, colour in lines]
+    return _plot(aligned, unit or per_mwh(), "paired" if paired else "lines"), ""
+
+
+def _plot(lines: Sequence[Line], unit: str, kind: str) -> str:
+    """What templates/plots.js draws, with zoom and hover. It takes the lines' names from the legend."""
+    plot = {
+        "kind": kind,
+        "unit": unit,
+        "clock": pack_clock(lines[0][0].index),
+        "lines": [{"values": pack(series), "colour": colour} for series, colour in lines],
+    }
+    return f'<div class="plot" data-plot="{html.escape(json.dumps(plot))}"></div>'
 
 
 def duration(lines: Sequence[Line], synthetic: bool) -> tuple[str, str]:
@@ -273,11 +271,5 @@ def daily_bars(table: pd.DataFrame, colours: Sequence[str], synthetic: bool) -> 
 
 def stacked(table: pd.DataFrame, colours: Sequence[str], synthetic: bool, unit: str) -> str:
     """Columns stacked over time, with what is negative below the axis."""
-    canvas = Canvas(synthetic, unit, height=200)
-    with canvas as axes:
-        values, days = table.to_numpy(float).T, _days(table.index)
-        for part in (values.clip(0), values.clip(None, 0)):
-            if np.nan_to_num(part).any():
-                axes.stackplot(days, part, colors=colours, lw=0)
-        _time_axis(axes, table.index)
-    return canvas.svg
+    lines = [(table.iloc[:, place], colour) for place, colour in enumerate(colours[: table.shape[1]])]
+    return _plot(lines, unit, "stacked")

@@ -63,6 +63,11 @@ class Grid:
         """Each period's market day, as 2024-07-01."""
         return self.times.tz_localize(None).to_numpy().astype("datetime64[D]").astype("U10")
 
+    @property
+    def period_of_time(self) -> str:
+        """SQL for the period in which the column `time` falls."""
+        return f"floor((epoch_ms(time) // 1000 - {self.origin}) / {self.seconds})::INTEGER"
+
     def spans(self, width: int) -> Iterator[slice]:
         """Runs of whole market days, or of whole hours where a day at `width` keys is too much to hold."""
         cuts, least, start = self.days[1:] != self.days[:-1], CELLS_AT_ONCE / 2, 0

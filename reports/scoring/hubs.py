@@ -8,12 +8,15 @@ import pandas as pd
 
 from reports.scoring.grid import Floats, Grid, ratio
 from reports.scoring.matching import Matching
+from reports.scoring.prices import PriceScores
 from reports.scoring.tally import Record
 from reports.study import HOUR
 from reports.study.options import check_nodes
 
 FOLLOWED = 4
 _MOST_FOLLOWED = 12
+_MOST_CHARTED = {True: 2_000_000, False: 200_000}  # nodes x periods, with and without published prices
+_MOST_NODES = 2_000
 _STILL = 0.005  # a smaller change is no move
 
 
@@ -51,9 +54,28 @@ def choose_hubs(matching: Matching) -> Hubs:
     return Hubs(names, followed, spreads)
 
 
-def follow(matching: Matching, nodes: Sequence[str]) -> list[PriceSeries]:
-    """Each node's prices at the period that is scored, and at their own where that is shorter."""
-    study, found = matching.study, []
+def worth_a_look(matching: Matching, hubs: Hubs, scores: PriceScores) -> list[str]:
+    """Every node, led by those that the user names and the worst of the worst periods."""
+    periods, by_node = scores.periods, scores.tables["by_node"]
+    in_worst_periods = periods[periods["n"] > 0].nlargest(100, "mae")["worst_node"].unique()[:10]
+    worst = [
+        *by_node.sort_values("mae", ascending=False, kind="stable")["node"],
+        *matching.study.nodes["node"],
+    ]
+    named = set(matching.study.options.hubs or ()) & set(matching.simulated_nodes)
+    by_turns = (node for pair in zip(hubs.names, worst, strict=False) for node in pair)
+    return list(dict.fromkeys([*sorted(named), *in_worst_periods, *by_turns, *worst]))
+
+
+def follow(
+    matching: Matching, nodes: Sequence[str], others: Sequence[str] = ()
+) -> tuple[list[PriceSeries], list[PriceSeries]]:
+    """Each node's prices at the period that is scored, and at their own where that is shorter.
+
+    The second list has the scored period alone, and as many of `others` as a page has room for. They are
+    read in the same pass, because a pass over a large run takes seconds.
+    """
+    study, found, charted = matching.study, list[PriceSeries](), list[PriceSeries]()
     feeds = {"simulated": matching.simulated, "published": matching.published}
     if not matching.nodes:
         del feeds["published"]
@@ -64,16 +86,21 @@ def follow(matching: Matching, nodes: Sequence[str]) -> list[PriceSeries]:
         own = Grid.common(study.backtest, [feed])
         grids = [matching.grid] if matching.nodes else [own]
         for grid in [*grids, own] if own.seconds < grids[0].seconds else grids:
-            span = slice(0, grid.count)
+            span, read = slice(0, grid.count), list(nodes)
+            if grid is grids[0]:
+                room = _MOST_CHARTED[bool(matching.nodes)] // grid.count
+                read = list(dict.fromkeys([*nodes, *others]))[: max(len(nodes), min(room, _MOST_NODES))]
             if side == "published":
-                values = matching.comparable(feed, span, nodes, grid)
+                values = matching.comparable(feed, span, read, grid)
             else:
-                values = grid.read(feed, nodes, ["lmp"], span, few=True)["lmp"]
-            found += [
+                values = grid.read(feed, read, ["lmp"], span, few=True)["lmp"]
+            series = [
                 PriceSeries(node, side, grid.seconds, pd.Series(values[:, position], grid.times))
-                for position, node in enumerate(nodes)
+                for position, node in enumerate(read)
             ]
-    return found
+            found += series[: len(nodes)]
+            charted += series if grid is grids[0] else []
+    return found, charted
 
 
 def behaviour(series: Sequence[PriceSeries]) -> pd.DataFrame:

@@ -117,4 +117,4 @@ def _worst_periods(market: MarketFindings) -> Table:
         Column("worst_published", "Published there"),
     ]
     worst = periods[periods["n"] > 0].nlargest(_WORST_PERIODS, "mae")
-    return Table("The worst intervals", worst, columns, "The command replay explain takes any price apart.")
+    return Table("The worst intervals", worst, columns, "Click a row to explore that interval.", opens=True)

@@ -61,7 +61,7 @@ def test_synthetic_data_is_labelled_in_every_file_chart_and_table(tmp_path):
     metrics, page = built(run)
     assert metrics["synthetic"]
     assert metrics["verdict"][0] == wording.SYNTHETIC
-    for opening, closing in (("<svg", "</svg>"), ('<div class="table"', "</h3>")):
+    for opening, closing in (("<figure", "</figure>"), ('<div class="table"', "</h3>")):
         parts = [part.partition(closing)[0] for part in page.split(opening)[1:]]
         assert len(parts) > 3
         assert all("synthetic" in part.lower() for part in parts)

@@ -1,23 +1,17 @@
 """The report in headless Chromium."""
 
-import shutil
-
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from reports.build import build_report
 from tests.reports.made_up import made_up_run, series
-
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
 
 AWKWARD = ["<img src=x onerror=console.error(1)>", "</script><b>bold</b>", r"$\frac{$ & $x^2$", "=1+1"]
 ERRORS = {**dict.fromkeys(AWKWARD, 1), **{f"N{n}": n for n in range(2, 12)}, "low": -1200, "high": 1500}
 
 
 @pytest.fixture(scope="module")
-def report(tmp_path_factory):
+def page(opening, tmp_path_factory):
     published = series({node: range(24) for node in ERRORS})
     simulated = published.assign(lmp=published["lmp"] + published["node"].map(ERRORS))
     hubs = ", ".join(f"'{name}'" for name in AWKWARD)
@@ -31,26 +25,8 @@ def report(tmp_path_factory):
         extra=f"[report]\ntitle = '{AWKWARD[1]}'\nhubs = [{hubs}]",
     )
     build_report(run)
-    return (run.folder / "report.html").as_uri()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as chromium:
-        yield chromium
-
-
-@pytest.fixture
-def page(browser, report):
-    """The open report. Whatever a test does with it must log nothing and fetch nothing."""
-    with browser.new_context(offline=True) as context:
-        tab, heard = context.new_page(), []
-        tab.on("console", lambda message: heard.append(message.text))
-        tab.on("pageerror", lambda error: heard.append(str(error)))
-        tab.on("request", lambda request: heard.append(request.url))
-        tab.goto(report)
+    with opening(run.folder / "report.html") as tab:
         yield tab
-        assert [each for each in heard if not each.startswith("data:")] == [report]
 
 
 def nodes_table(page):
@@ -76,14 +52,14 @@ def test_names_stay_text(page):
     assert set(AWKWARD) <= set(page.locator("td").all_text_contents())
     assert set(AWKWARD) <= set(page.locator("figure h3").all_text_contents())
     assert AWKWARD[2] in page.locator(".legend span").all_text_contents()
-    assert page.locator("img, main b").count() == 0
-    assert page.locator("script").count() == 1
+    assert page.locator("img, main b:not(.tip > b)").count() == 0
+    assert page.locator(".plot:not([data-drawn])").count() == 0
 
 
 def test_the_page_leads_with_a_verdict_and_has_every_section(page):
     assert page.locator(".lead").text_content().startswith("The replay misses the published prices by")
     sections = "Prices, Diagnosis, Errors, Price behaviour, Constraints, Generation, Violations, Data quality"
-    assert page.locator("h2").all_text_contents() == [*sections.split(", "), "Provenance"]
+    assert page.locator("h2").all_text_contents() == ["Explore", *sections.split(", "), "Provenance"]
     titles = " | ".join(page.locator("h3").all_text_contents())
     for title in ("Duration curve", "Simulated against published", "by day and hour", "The worst intervals"):
         assert title in titles

@@ -1,0 +1,79 @@
+"""Shift factors of binding constraints at nodes, taken against the market's load as prices are."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from replay.arrays import Floats, Ints
+from reports.study import HOUR, Study
+from reports.study.nodes import node_weights
+
+if TYPE_CHECKING:
+    from replay.inputs.series import ByBus, Intervals
+    from replay.network.topology import Topology
+
+Constraint = tuple[str, str]  # name and contingency
+_FEW_BUSES = 500  # so few that a whole day's load is read as quickly as an interval's
+
+
+class Factors:
+    """It keeps what it has read, so that a second interval costs little."""
+
+    def __init__(self, study: Study, nodes: Sequence[str]) -> None:
+        self.study, self.nodes = study, nodes
+        self._loads = lru_cache(2)(self._read_loads)
+        self._topology: Topology | None = None
+        self._rows: dict[Constraint, Floats] = {}
+
+    def at(self, start: datetime, constraints: Sequence[Constraint], nodes: Ints) -> Floats:
+        """Constraints x the nodes at these places: the flow when 1 MW goes from the node to the load.
+
+        A constraint that is not the network's has none, and its row is NaN.
+        """
+        network, factors = self.study.loader.network, np.full((len(constraints), len(nodes)), np.nan)
+        topology = network.topology(start)
+        if topology is not self._topology:
+            self._topology, self._rows = topology, {}
+            self._weights = node_weights(network, self.nodes, topology.priced)
+        if new := [each for each in constraints if each not in self._rows and self._exists(topology, each)]:
+            self._rows |= dict(zip(new, np.nan_to_num(network.shift_factors(start, new)), strict=True))
+        if rows := [row for row, each in enumerate(constraints) if each in self._rows]:
+            load = self._load(start) * topology.priced
+            reference = load if load.sum() > 0 else topology.priced
+            at_buses = np.column_stack([self._rows[constraints[row]] for row in rows])
+            factors[rows] = ((self._weights @ at_buses)[nodes] - reference @ at_buses / reference.sum()).T
+        return factors
+
+    def _exists(self, topology: "Topology", constraint: Constraint) -> bool:
+        network, (name, contingency) = self.study.loader.network, constraint
+        if contingency != "base":
+            return name in network.branches and contingency in network.contingencies(topology).names
+        return any(
+            name in names
+            for names in (network.branches, network.grid.flowgates.names, topology.asynchronous_parts)
+        )
+
+    def _load(self, start: datetime) -> Floats:
+        study, moment = self.study, int(start.timestamp())
+        day = study.backtest.day_of(start)
+        first, stop = (int(each.timestamp()) for each in study.backtest.span(day))
+        if not study.day_ahead and len(study.loader.network.buses) > _FEW_BUSES:
+            first += (moment - first) // HOUR * HOUR
+            stop = min(stop, first + HOUR)
+        loads, intervals = self._loads(day, first, stop)
+        return loads.at(int(np.searchsorted(intervals.starts, moment)))
+
+    def _read_loads(self, day: date, first: int, stop: int) -> tuple["ByBus", "Intervals"]:
+        """Real time reads the loads alone, which is far quicker than all of a day's inputs."""
+        from replay.inputs.series import Intervals
+
+        study, loader = self.study, self.study.loader
+        if study.day_ahead:
+            inputs = loader.load(day)
+            return inputs.loads, inputs.intervals
+        intervals = Intervals(np.arange(first, stop, study.interval), study.interval)
+        rows = loader.demand.load_rows(intervals, study.settings.scenario.load)
+        return loader.demand.load(rows, intervals, []), intervals
