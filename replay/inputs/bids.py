@@ -180,6 +180,7 @@ def with_bids(inputs: DayInputs, bids: Bids) -> DayInputs:
         paths=pairs,
         on_before=np.r_[inputs.on_before, added],
         min_before=np.r_[inputs.min_before, np.zeros(len(names))],
+        hours_before=np.r_[inputs.hours_before, np.ones(len(names))],
         on_after=np.r_[inputs.on_after, added],
         initial_mw=np.r_[inputs.initial_mw, np.full(len(names), np.nan)],
     )

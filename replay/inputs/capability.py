@@ -29,7 +29,7 @@ class Capability:
     reserve_mw: dict[str, Floats]  # by product; 0 where it cannot be cleared
     reserve_price: dict[str, Floats]
     contingency_mw: Floats  # the most of the three contingency products together
-    running_cost: Floats  # $/h: no-load cost, and start-up cost spread over the minimum run
+    emergency_reserve_mw: Floats  # the same, for a unit on line that offers any, within its emergency ceiling
 
 
 def capability_of(offers: Offers, fleet: Fleet, interval_minutes: float) -> Capability:
@@ -53,21 +53,27 @@ def capability_of(offers: Offers, fleet: Fleet, interval_minutes: float) -> Capa
 
     up, down = (_ramp_rate(offer, fleet, way, regulating) for way in ("up", "down"))
     up, down = (np.where(whole_target | intermittent, np.inf, rate) for rate in (up, down))
+    lowest = np.minimum(limit("emergency_min_mw", floor, ~regulating), floor)
+    highest = np.maximum(limit("emergency_max_mw", ceiling, ~regulating), ceiling)
     span = np.where(whole_target, ceiling, ceiling - floor)
-    deliverable = fleet.number("contingency_minutes") * up
-    contingency = np.fmin(np.minimum(deliverable, span), offer["contingency_offer_mw"])
+    deliverable = np.fmin(fleet.number("contingency_minutes") * up, offer["contingency_offer_mw"])
+    # From a standstill a unit can give all of its output. Only one that states no limit is held to its range.
+    from_standstill = off & np.isfinite(offer["contingency_offer_mw"])
+    contingency = np.minimum(deliverable, np.where(from_standstill, np.maximum(ceiling, span), span))
+    spinning = (
+        on & ~whole_target & (np.isfinite(offer["spin_price"]) | np.isfinite(offer["online_sup_price"]))
+    )
     regulation = np.fmin(
         np.minimum(_REGULATION_MINUTES * np.minimum(up, down), span / 2), offer["reg_offer_mw"]
     )
     online = np.where(whole_target, off, on)
     able = (regulating & ~whole_target, online, online, off)
-    least_run = np.maximum(known(fleet.number("min_up_hours"), 1), interval_minutes / 60)
     return Capability(
         on=on,
         floor_mw=floor,
         ceiling_mw=ceiling,
-        emergency_floor_mw=np.minimum(limit("emergency_min_mw", floor), floor),
-        emergency_ceiling_mw=np.maximum(limit("emergency_max_mw", ceiling), ceiling),
+        emergency_floor_mw=lowest,
+        emergency_ceiling_mw=highest,
         schedule_mw=np.where(on, schedule, np.nan),
         up_mw_per_min=up,
         down_mw_per_min=down,
@@ -79,8 +85,7 @@ def capability_of(offers: Offers, fleet: Fleet, interval_minutes: float) -> Capa
         },
         reserve_price={product: known(offer[f"{product}_price"], 0) for product in PRODUCTS},
         contingency_mw=contingency,
-        running_cost=known(offer["no_load_cost"], fleet.number("no_load_cost"))
-        + known(offer["startup_cost"], fleet.number("startup_cost")) / least_run,
+        emergency_reserve_mw=np.where(spinning, np.minimum(deliverable, highest - floor), 0),
     )
 
 

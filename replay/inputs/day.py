@@ -17,6 +17,7 @@ from replay.inputs.extension import Extension
 from replay.inputs.fleet import Fleet
 from replay.inputs.offers import Offers
 from replay.inputs.series import ByBus, Intervals, utc
+from replay.inputs.status import hours_in_status
 from replay.network.network import Network
 from replay.network.topology import Outages, Topology
 from replay.store import Store
@@ -48,6 +49,7 @@ class DayInputs:
     on_before: Flags  # in the interval before the first
     min_before: Floats  # offered then by a unit that stops; NaN if not known
     on_after: Flags
+    hours_before: Floats  # on line for so long before the day's own intervals, or off if negative
     loads: ByBus
     interchange: ByBus
     initial_mw: Floats  # before the first interval, unless the day before says otherwise; NaN if not known
@@ -89,6 +91,12 @@ class DayInputs:
     @cached_property
     def capability(self) -> Capability:
         return self.given_capability or capability_of(self.offers, self.fleet, self.intervals.seconds / 60)
+
+    @cached_property
+    def hours_in_status(self) -> Floats:
+        """Intervals x units: since the last start or stop, as far back as a rule looks."""
+        on = self.capability.on[self.offers.epoch]
+        return hours_in_status(self.hours_before, on, self.kept.start, self.hours)
 
     @cached_property
     def to_write(self) -> list[int]:

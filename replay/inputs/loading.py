@@ -17,6 +17,7 @@ from replay.inputs.extension import load_extension
 from replay.inputs.fleet import read_fleet
 from replay.inputs.offers import committed_at, offered_at, read_offers
 from replay.inputs.series import Intervals, Stamped, places, utc
+from replay.inputs.status import hours_that_count, read_hours_before
 from replay.network.network import Network
 from replay.network.outages import read_spells
 from replay.network.topology import Outages
@@ -61,6 +62,8 @@ class DayLoader:
         # The day before counts only where it must, so that a change to it solves no other day again.
         may_stop = on_before & ((offers.columns["committed"][0] != 1) | (offers.available_mw[0] <= 0))
         may_stop |= settings.clears_day_ahead or network_outages[0] != Outages()
+        counting = hours_that_count(fleet, offers, market, intervals.seconds / 3600)
+        begins = int(backtest.begins.timestamp())
         return DayInputs(
             day=day,
             settings=settings,
@@ -78,6 +81,9 @@ class DayLoader:
             on_before=on_before,
             min_before=np.where(may_stop, offered_at(offer_rows, "min_mw", before, fleet), np.nan),
             on_after=committed_at(offer_rows, after, fleet, outages),
+            hours_before=read_hours_before(
+                self.store, table, intervals[kept], begins, fleet, outages, counting
+            ),
             loads=self.demand.load(load_rows, intervals, notes),
             interchange=self.demand.interchange(intervals, scenario.interchange, notes),
             initial_mw=self._initial_output(backtest, intervals, notes),

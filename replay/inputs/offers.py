@@ -54,7 +54,7 @@ def read_offers(
     if len(offers.stamps) and offers.period < intervals.seconds:
         for column in _AVERAGED:
             columns[column] = offers.means(offers.pick(column, numbers), intervals)[begins]
-    available = np.where(rows >= 0, _derated(outages, moments, len(names)), 0)
+    available = np.where(rows >= 0, derated(outages, moments, len(names)), 0)
 
     points = read_points(blocks, names, blocks.at(moments))
     unpriced = (available > 0) & (points.count == 0) & (columns["max_mw"] > columns["min_mw"])
@@ -80,7 +80,7 @@ def committed_at(offers: Stamped, moment: int, fleet: Fleet, outages: Spells) ->
     moments = np.array([moment])
     if not offers.covers(Intervals(moments, 1))[0]:
         return np.ones(len(fleet), dtype=bool)
-    available = _derated(outages, moments, len(fleet))[0] > 0
+    available = derated(outages, moments, len(fleet))[0] > 0
     return np.asarray((offered_at(offers, "committed", moment, fleet) == 1) & available)
 
 
@@ -90,7 +90,7 @@ def offered_at(offers: Stamped, column: str, moment: int, fleet: Fleet) -> Float
     return np.asarray(offers.pick(column, rows[offers.at(np.array([moment]))])[0])
 
 
-def _derated(outages: Spells, moments: Ints, units: int) -> Floats:
+def derated(outages: Spells, moments: Ints, units: int) -> Floats:
     available = np.full((len(moments), units), np.inf)
     moment, spell = np.nonzero(outages.active(moments))
     np.minimum.at(available, (moment, outages.position[spell]), outages.available_mw[spell])

@@ -23,10 +23,15 @@ class DemandCurves:
     step_price: Floats
     unpriced_mw: Floats  # intervals x requirements: the part that is only good practice
     deployed_mw: Floats | None  # intervals x units
+    relief_mw: Floats | float = 0  # by interval: what deployments have taken off the operating requirement
 
     @cached_property
     def required_mw(self) -> Floats:
         return np.asarray(self.step_mw.sum(axis=2) + self.unpriced_mw)
+
+    def of_market(self, product: str) -> Floats:
+        """By interval: the MW of a market-wide requirement, or 0."""
+        return np.asarray(self.required_mw @ np.array([name == (MARKET, product) for name in self.names]))
 
 
 def read_requirements(store: Store, inputs: DayInputs, notes: list[str]) -> DemandCurves:
@@ -68,9 +73,10 @@ def _read(store: Store, inputs: DayInputs) -> DemandCurves:
     curves = np.where(np.isnan(curves[0, :, :, :1]), curves[:, -1:], curves)
     mw, price = curves[:, stamped.at(intervals.starts)]
     mw, priced = np.nan_to_num(mw), np.isfinite(price)
-    step_mw = np.where(priced, mw, 0)
+    step_mw, unpriced_mw = np.where(priced, mw, 0), np.where(priced, 0, mw).sum(axis=2)
     deployed = None if inputs.beforehand else _deploy(store, intervals, inputs.fleet, names, step_mw)
-    return DemandCurves(names, step_mw, np.nan_to_num(price), np.where(priced, 0, mw).sum(axis=2), deployed)
+    relief = (np.where(priced, mw, 0) - step_mw).sum(axis=(1, 2))
+    return DemandCurves(names, step_mw, np.nan_to_num(price), unpriced_mw, deployed, relief)
 
 
 def _deploy(

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from replay.arrays import Flags
+from replay.arrays import Flags, Floats, Ints
 from replay.inputs.capability import PRODUCTS
 from replay.inputs.day import DayInputs
 from replay.inputs.products import MARKET
 from replay.inputs.requirements import read_requirements
 from replay.inputs.risks import read_risks
+from replay.inputs.status import least_rest
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Equations, Rule, members
 from replay.solver.ties import SAME_PRICE, Sharing, Tied
@@ -62,6 +63,8 @@ class ReserveOffers(Rule[None]):
         inputs, most = self.inputs, self.inputs.capability.reserve_mw
         self.needed = bool(inputs.read(read_requirements).names or len(inputs.read(read_risks).risks))
         self._offers = {product: (most[product] > 0).any(axis=0) & self.needed for product in PRODUCTS}
+        for product in SPINNING if self.needed else ():  # a unit with no range may have one in an emergency
+            self._offers[product] |= (self._in_emergency(product, slice(None)) > 0).any(axis=0)
         self.units = {product: np.flatnonzero(offers) for product, offers in self._offers.items()}
         self._online = np.flatnonzero(self.offer(ONLINE))
         self._several = np.flatnonzero(sum(self._offers[product] for product in CONTINGENCY) > 1)
@@ -69,6 +72,10 @@ class ReserveOffers(Rule[None]):
         return partial(
             _equations, offering=offering, online=self._online.tolist(), several=self._several.tolist()
         )
+
+    def _in_emergency(self, product: str, epochs: Ints | slice) -> Floats:
+        offered = np.isfinite(self.inputs.offers.columns[f"{product}_price"][epochs])
+        return np.asarray(offered * self.inputs.capability.emergency_reserve_mw[epochs])
 
     def offer(self, products: tuple[str, ...]) -> Flags:
         """By unit: whether it ever offers one of these."""
@@ -78,14 +85,19 @@ class ReserveOffers(Rule[None]):
         model = self.program.model
         self._factors = {product: model.matrix[:, model.columns[product]].T.tocsr() for product in PRODUCTS}
         self._own_cost = {product: self.program.cost[product].copy() for product in PRODUCTS}  # a user's
+        inputs, rest = self.inputs, least_rest(self.inputs.fleet, self.inputs.offers)
+        # Intervals x units: off line, and short of the minimum down time.
+        self.resting = np.zeros((len(inputs.intervals), len(rest)), dtype=bool)
+        if self.needed and rest.any():
+            self.resting = ~inputs.capability.on[inputs.offers.epoch] & (inputs.hours_in_status < rest - 1e-5)
 
     def begin(self) -> None:
         if not self.needed:
             return
         program, can, epochs = self.program, self.inputs.capability, self.window.epochs
-        self.most_mw = {
-            product: can.reserve_mw[product][epochs] * self.window.connected for product in PRODUCTS
-        }
+        able = self.window.connected & ~self.resting[self.window.span]
+        self.most_mw = {product: can.reserve_mw[product][epochs] * able for product in PRODUCTS}
+        self._widened = False
         for product, units in self.units.items():
             price = can.reserve_price[product][epochs][:, units]
             program.upper[product] = self.most_mw[product][:, units]
@@ -97,6 +109,23 @@ class ReserveOffers(Rule[None]):
             window, given = self.window, self.program.input
             given["ceiling_mw"] = np.where(window.on, window.ceiling_mw, np.inf)[:, self._online]
             given["floor_mw"] = np.where(window.on, window.floor_mw, -np.inf)[:, self.units["reg"]]
+            if (
+                self._widened
+                or (window.ceiling_mw > self.inputs.capability.ceiling_mw[window.epochs])[window.on].any()
+            ):
+                self._widen()
+
+    def _widen(self) -> None:
+        """A ceiling that an emergency has raised makes room for more reserve."""
+        window, can, self._widened = self.window, self.inputs.capability, True
+        raised = window.on & (window.ceiling_mw > can.ceiling_mw[window.epochs])
+        for product in SPINNING:
+            most = np.where(raised, self._in_emergency(product, window.epochs), self.most_mw[product])
+            self.program.upper[product] = most[:, self.units[product]]
+        together = np.maximum(
+            raised * can.emergency_reserve_mw[window.epochs], can.contingency_mw[window.epochs]
+        )
+        self.program.input["contingency_mw"] = together[:, self._several]
 
     def share_ties(self, t: int, sharing: Sharing) -> None:
         program = self.program

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from replay.arrays import Floats, Ints
-from replay.errors import InputError
+from replay.errors import DayError, InputError
 from replay.solver.program import NoSolution, Program, Solution
 
 _OPTIONS = {
@@ -25,9 +25,16 @@ def load_highs(
     highs.silent()
     rows, columns = matrix.shape
     nothing = np.zeros(0, dtype=np.int32)
-    highs.addRows(rows, *row_bounds, 0, nothing, nothing, np.zeros(0))
-    highs.addCols(columns, cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    _accepted(highs.addRows(rows, *row_bounds, 0, nothing, nothing, np.zeros(0)))
+    entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    _accepted(highs.addCols(columns, cost, *bounds, *entries))
     return highs
+
+
+def allow_threads(options: Mapping[str, object]) -> None:
+    """HiGHS keeps its first pool of threads for the life of the process, and refuses any other size."""
+    if "threads" in options:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 def is_optimal(highs: Any) -> bool:
@@ -45,9 +52,14 @@ class HighsSolver:
         self._cutoff = np.inf
         self._ids: Ints = np.zeros(0, dtype=int)
         self._factors: Floats = model.matrix.data[model.factor_places]
-        self.highs = load_highs(
-            model.matrix, model.cost, (model.lower, model.upper), (model.row_lower, model.row_upper)
-        )
+        try:
+            self.highs = load_highs(
+                model.matrix, model.cost, (model.lower, model.upper), (model.row_lower, model.row_upper)
+            )
+        except NoSolution as status:
+            raise DayError(
+                f"The solver is {status}. Look for factors far out of scale, also in solver.constraints."
+            ) from None
         if len(integers := np.flatnonzero(model.integer)):
             self.highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
         for name, value in {**_OPTIONS, **options}.items():
@@ -55,6 +67,13 @@ class HighsSolver:
                 raise InputError(
                     f"solver.options: HiGHS does not take {name} = {value!r}. See its list of options."
                 )
+        allow_threads(options)
+        self._time_limit: float = self.highs.getOptions().time_limit
+
+    def _run(self) -> None:
+        if self._time_limit < np.inf:  # HiGHS counts it from the instance's first solve
+            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + self._time_limit)
+        self.highs.run()
 
     def basis(self) -> object:
         self._basis = self.highs.getBasis()
@@ -71,12 +90,12 @@ class HighsSolver:
         if cutoff != self._cutoff:
             self.highs.setOptionValue("objective_bound", cutoff)
         self._basis, self._cutoff = None, cutoff
-        self.highs.run()
+        self._run()
         if not is_optimal(self.highs) and cutoff < np.inf and self.highs.getModelStatus() in _NO_BETTER:
             raise NoSolution("no better")
         if not is_optimal(self.highs):  # a basis can be at fault, where the problem is not
             self.highs.clearSolver()
-            self.highs.run()
+            self._run()
         if not is_optimal(self.highs):
             raise NoSolution(self.highs.modelStatusToString(self.highs.getModelStatus()).lower())
         return self.solution()
@@ -110,16 +129,15 @@ class HighsSolver:
         rows, columns = self._program.model.matrix.shape
         gone = np.flatnonzero(~np.isin(self._ids, added.ids))
         if len(gone):
-            highs.deleteRows(len(gone), rows + gone)
-            highs.deleteCols(2 * len(gone), columns + (2 * gone[:, None] + [0, 1]).ravel())
+            _accepted(highs.deleteRows(len(gone), rows + gone))
+            _accepted(highs.deleteCols(2 * len(gone), columns + (2 * gone[:, None] + [0, 1]).ravel()))
         kept = len(self._ids) - len(gone)
         if count := len(added) - kept:
             new, free, zeros = added.part(kept), np.full(count, np.inf), np.zeros(2 * count)
             _accepted(highs.addRows(count, -free, free, new.nnz, new.indptr[:-1], new.indices, new.data))
             slack_rows = np.repeat(rows + kept + np.arange(count), 2)
-            highs.addCols(
-                2 * count, zeros, zeros, zeros, 2 * count, np.arange(2 * count), slack_rows, zeros - 1
-            )
+            entries = 2 * count, np.arange(2 * count), slack_rows, zeros - 1
+            _accepted(highs.addCols(2 * count, zeros, zeros, zeros, *entries))
         self._ids = added.ids
         # NaN differs from everything, so all that belongs to added rows is sent again.
         self._cost, self._lower, self._upper = (
@@ -137,12 +155,12 @@ class HighsSolver:
             row_of = {number: len(model.constraints) + at for at, number in enumerate(self._ids.tolist())}
             for number, column, factor in program.added.edits:
                 if number in row_of:
-                    self.highs.changeCoeff(row_of[number], column, factor)
+                    _accepted(self.highs.changeCoeff(row_of[number], column, factor))
             program.added.edits.clear()
         if model.parameters:
             factors = program.matrix.data[model.factor_places]
             for at in np.flatnonzero(factors != self._factors).tolist():
-                self.highs.changeCoeff(*model.factor_entries[1:, at].tolist(), factors[at])
+                _accepted(self.highs.changeCoeff(*model.factor_entries[1:, at].tolist(), factors[at]))
             self._factors = factors
 
 

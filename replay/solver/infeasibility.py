@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from replay.solver.highs import is_optimal, load_highs
-from replay.solver.program import Program
+from replay.solver.program import NoSolution, Program
 
 
 def least_give(program: Program, suspects: list[int]) -> dict[int, float]:
@@ -17,7 +17,10 @@ def least_give(program: Program, suspects: list[int]) -> dict[int, float]:
     matrix = sparse.hstack([sparse.vstack([program.matrix, added.matrix]), give, -give], "csc")
     zeros = np.zeros(2 * count)
     bounds = np.r_[program.lower.flat, zeros], np.r_[program.upper.flat, zeros + np.inf]
-    highs = load_highs(matrix, np.r_[np.zeros(columns), zeros + 1], bounds, (lower, upper))
+    try:
+        highs = load_highs(matrix, np.r_[np.zeros(columns), zeros + 1], bounds, (lower, upper))
+    except NoSolution:
+        return {}
     highs.run()
     if not is_optimal(highs):
         return {}

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from replay.errors import InputError
+from replay.solver.highs import allow_threads
 from replay.solver.program import NoSolution, Program, Solution
 
 _FAR = 1e7  # stands for an infinite input: more MW than any market has
@@ -61,6 +62,7 @@ def lp_text(program: Program) -> str:
 class PyomoSolver:
     def __init__(self, program: Program, name: str, options: Mapping[str, object]) -> None:
         self._program, self._name, self._options = program, name, dict(options)
+        allow_threads(options)
         with LoggingIntercept(module="pyomo", level=logging.WARNING):
             if not pyo.SolverFactory(name).available(exception_flag=False):
                 raise InputError(

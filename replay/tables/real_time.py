@@ -47,7 +47,7 @@ _REAL_TIME = (
     number("move_price", least=0),
 )
 _PLACE = (name("bus", BUS, required=False), name("area", required=False))
-# Only the day-ahead market and settlement read these. A name without a prefix is that of a hot start.
+# The terms on which a unit starts and stops. A name without a prefix is that of a hot start.
 _COMMITMENT = (
     flag("must_run", False),
     number("initial_hours"),

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from replay.arrays import Flags, Floats
+from replay.arrays import Flags, Floats, known
 from replay.config.settings import Solver
 from replay.inputs.capability import Capability
 from replay.inputs.day import DayInputs
@@ -75,8 +75,16 @@ def with_plan(inputs: DayInputs, plan: Plan) -> DayInputs:
     low = np.fmax(offer["min_mw"] - plan.under_mw - _MARGIN_MW, offer["emergency_min_mw"])
     high = np.where(plan.over_mw > _NOTHING_MW, high, offer["max_mw"])
     low = np.where(plan.under_mw > _NOTHING_MW, low, offer["min_mw"])
-    planned = with_columns(inputs, committed=plan.on, regulating=plan.regulating, max_mw=high, min_mw=low)
-    return replace(planned, on_before=plan.history.hours > 0, on_after=np.ones(len(inputs.fleet), dtype=bool))
+    planned = with_columns(_stretched(inputs, low, high), committed=plan.on, regulating=plan.regulating)
+    hours = plan.history.hours
+    return replace(planned, on_before=hours > 0, hours_before=hours, on_after=np.ones(len(hours), dtype=bool))
+
+
+def _stretched(inputs: DayInputs, least: Floats, most: Floats) -> DayInputs:
+    """With other limits, but for a unit that regulates."""
+    offer = inputs.offers.columns
+    kept = {f"reg_{limit}": known(offer[f"reg_{limit}"], offer[limit]) for limit in ("min_mw", "max_mw")}
+    return with_columns(inputs, min_mw=least, max_mw=most, **kept)
 
 
 def _in_emergency(request: Request) -> tuple[DayInputs, Capability | None]:
@@ -86,8 +94,7 @@ def _in_emergency(request: Request) -> tuple[DayInputs, Capability | None]:
         return inputs, None
     most = np.fmax(offer["max_mw"], np.where(request.short[:, None], offer["emergency_max_mw"], np.nan))
     least = np.fmin(offer["min_mw"], np.where(request.long[:, None], offer["emergency_min_mw"], np.nan))
-    stretched = with_columns(inputs, max_mw=most, min_mw=least)
-    return stretched, with_columns(inputs, committed=1, regulating=0).capability
+    return _stretched(inputs, least, most), with_columns(inputs, committed=1, regulating=0).capability
 
 
 def _commit_once(request: Request, stage: str) -> Plan:

@@ -7,6 +7,7 @@ import numpy as np
 from replay.arrays import Ints
 from replay.inputs.day import DayInputs
 from replay.inputs.reshaping import with_columns, with_epochs
+from replay.inputs.terms import hours_before
 from replay.markets.day_ahead.market import Cleared
 from replay.markets.day_ahead.reliability import Schedule, after_awards, hours_of_epochs, offered
 
@@ -25,7 +26,12 @@ def after_day_ahead(inputs: DayInputs, cleared: Cleared, schedule: Schedule) -> 
     before = cleared.plan.history.hours > 0 if starts[0] == opening else schedule.on[hour[0]]
     after = schedule.on[min((starts[-1] + inputs.intervals.seconds - opening) // 3600, len(schedule.on) - 1)]
     before, after = np.where(in_market, before, inputs.on_before), np.where(in_market, after, inputs.on_after)
-    return _with_run_downs(replace(inputs, on_before=before, on_after=after), cleared, schedule, hour)
+    hours, late = cleared.plan.history.hours, (starts[inputs.kept.start] - opening) / 3600
+    hours = np.where(
+        in_market, hours_before(hours, schedule.on[:1], late)[-1] if late else hours, inputs.hours_before
+    )
+    inputs = replace(inputs, on_before=before, on_after=after, hours_before=hours)
+    return _with_run_downs(inputs, cleared, schedule, hour)
 
 
 def _with_run_downs(inputs: DayInputs, cleared: Cleared, schedule: Schedule, hour: Ints) -> DayInputs:

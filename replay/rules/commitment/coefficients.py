@@ -6,6 +6,7 @@ import numpy as np
 
 from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.capability import Capability
+from replay.inputs.status import least_rest
 from replay.inputs.terms import Terms, switches
 from replay.rules.commitment.envelope import Envelope
 
@@ -37,6 +38,9 @@ class Coefficients:
     reg_mw: Floats
     reg_schedule: Floats
     contingency_mw: Floats
+    offline_mw: Floats
+    rest: Ints  # the hours from a stop in which it holds no reserve
+    waived: Flags  # a minimum time gives way
     stretched: Ints  # the units with emergency limits in force
     economic_floor: Floats  # of all units, in an emergency
     economic_ceiling: Floats
@@ -90,6 +94,9 @@ def coefficients_of(envelope: Envelope, waived: Flags, economic: Capability | No
         reg_mw=reg_mw,
         reg_schedule=np.minimum(known(inputs.offers.columns["reg_self_schedule_mw"], 0), reg_mw),
         contingency_mw=own(on.contingency_mw),
+        offline_mw=own(envelope.off.contingency_mw),
+        rest=np.minimum(np.ceil(least_rest(inputs.fleet, inputs.offers) - 1e-5), terms.min_down).astype(int),
+        waived=waived,
         stretched=np.flatnonzero(stretched),
         economic_floor=np.zeros(0) if economic is None else economic.floor_mw,
         economic_ceiling=np.zeros(0) if economic is None else economic.ceiling_mw,

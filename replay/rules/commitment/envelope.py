@@ -49,6 +49,7 @@ class Envelope:
     most_on: Flags
     may_start: Flags
     on: Capability  # on line, and for `choosing` units not regulating
+    off: Capability
     regulating: Capability
     moves: Reach  # under the fallback
 
@@ -103,6 +104,7 @@ def envelope_of(request: Request) -> Envelope:
     opened = replace(
         fixed,
         on_before=history.hours > 0,
+        hours_before=history.hours,
         on_after=np.ones(len(fleet), dtype=bool),
         given_capability=_opened(fixed.capability, on, off, regulating, decided),
     )
@@ -124,6 +126,7 @@ def envelope_of(request: Request) -> Envelope:
         most,
         may_start,
         on,
+        off,
         regulating,
         moves,
     )
@@ -197,6 +200,8 @@ def _opened(
     return replace(
         fixed,
         reserve_mw=reserve_mw,
-        contingency_mw=np.where(decided, on.contingency_mw, fixed.contingency_mw),
+        contingency_mw=np.where(
+            decided, np.maximum(on.contingency_mw, off.contingency_mw), fixed.contingency_mw
+        ),
         schedule_mw=np.where(decided, on.schedule_mw, fixed.schedule_mw),
     )

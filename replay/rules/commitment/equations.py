@@ -142,7 +142,9 @@ def _reserves(m: Any, c: Coefficients) -> None:
             on, floor, ceiling, most = m.on[t, g], c.floor[t, g], c.ceiling[t, g], c.contingency_mw[t, g]
             regulates = m.regulates[t, g] if g in m.choosing else on
             if offers.intersection(when_off):
-                rows.add(reserve(m, t, g, when_off) <= most * (1 - on))
+                barring = [on, *(m.stop[i, g] for i in range(max(t - c.rest[g] + 1, 0), t + 1))]
+                for barred in barring if c.waived[g] else [sum(barring)]:
+                    rows.add(reserve(m, t, g, when_off) <= c.offline_mw[t, g] * (1 - barred))
             if spins and most < ceiling - floor:
                 rows.add(reserve(m, t, g, SPINNING) <= most * on)
             if spins and m.alpha:

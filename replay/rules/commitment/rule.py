@@ -7,12 +7,14 @@ import numpy as np
 
 from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.capability import PRODUCTS, Capability
+from replay.inputs.status import least_rest
 from replay.inputs.terms import switches, switching_costs
 from replay.rules.base.curves import offered_cost
 from replay.rules.base.rule import NUDGE_MW, Equations, Rule, Window
 from replay.rules.commitment.coefficients import Coefficients, coefficients_of
 from replay.rules.commitment.envelope import Envelope, Request, flag
 from replay.rules.commitment.equations import commitment
+from replay.rules.reserves import ReserveOffers
 
 _SHORTFALL_FACTOR = 100  # on the dispatch's penalties, where a requirement cannot be met in full
 
@@ -30,6 +32,13 @@ class Commitment(Rule[None]):
 
     def equations(self) -> Equations:
         return partial(commitment, c=self.c)
+
+    def prepare(self) -> None:
+        """A decided unit rests as its stops say, and not as the fallback's do, unless it stopped before."""
+        inputs, hours, decided = self.inputs, self._envelope.history.hours, self.c.decided
+        off_for = np.arange(self.window.periods)[:, None] - hours
+        resting = (hours < 0) & (off_for < least_rest(inputs.fleet, inputs.offers) - 1e-5)
+        self.window.rule(ReserveOffers).resting[:, decided] = resting[:, decided]
 
     def follow_reach(self) -> None:
         for name, room in self._rooms.items():

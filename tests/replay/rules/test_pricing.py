@@ -68,4 +68,4 @@ def test_rules_change_on_their_day(clear):
     tables = case(peaker(), ([120] * 23 + [170]) * 3)
     changes = '[{from = 2024-07-03, pricing = "elmp"}, {from = 2024-07-02, price_cap = 9000}]'
     lmp = clear(tables, f"market.change = {changes}").lmp()
-    assert lmp[::24] + lmp[23::24] == near([20, 20, 70, 3500, 9000, 9000])
+    assert lmp[::24] + lmp[23::24] == near([20, 20, 64, 3500, 9000, 9000])

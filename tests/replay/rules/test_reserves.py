@@ -140,7 +140,46 @@ def test_generators_hold_their_share(clear):
     assert clear(demand_response(), rule).outputs("spin_mw") == near({"A": 18, "DR": 12})
     short = clear(demand_response(contingency_offer_mw=8), rule)
     assert short.violations("generator_share") == near([10.5])
-    assert short.reserve_prices() + short.lmp() == near([1, 1, 1, 20])
+    assert short.reserve_prices() + short.lmp() == near([6, 6, 6, 20])
+
+
+@pytest.mark.parametrize("kind", ["generator", "external", "demand_response_2"])
+def test_the_generators_share_is_in_their_prices(clear, alone, kind):
+    """Only type I demand response is left out of it, and earns $1 where A earns its own $6."""
+    tables, rule = demand_response(kind=kind, reserve_zone="S"), "market.reserves.min_generator_share = 0.6"
+    ahead = alone(tables, rule)
+    for cleared, market in ((clear(tables, rule), ""), (ahead, "day_ahead_")):
+        assert cleared.column(f"{market}dispatch", "spin_mw", unit="A") == near([18])
+        prices = cleared.wide(f"{market}reserve_prices", "price", "zone", "product").iloc[0]
+        for zone in ("market", "S"):
+            assert prices[zone].to_dict() == near({"reg": 6, "spin": 6, "sup": 6, "demand_sup": 1})
+        assert cleared.column(f"{market}reserve_balances", "shadow_price", product="generator_share") == near(
+            [5]
+        )
+    assert [ahead.paid(name, "day_ahead_reserve") for name in ("A", "DR")] == near([18 * 6, 12 * 1], 0.01)
+
+
+def test_a_units_share_holds_for_regulation_and_for_contingency_reserve_apart(clear, alone):
+    """Of 40 MW of regulation A may hold 24, and of the other 160 MW 96."""
+    units = {
+        "A": unit(20, 500, regulating=1, reg_price=5, spin_price=1),
+        "B": unit(20, 500, regulating=1, reg_price=15, spin_price=2),
+    }
+    tables = case(units, [400], reserve_requirements=needs("reg,40,,", "operating,200,,"))
+    rule = "market.reserves.max_unit_share = 0.6"
+    cleared, ahead = clear(tables, rule), alone(tables, rule)
+    assert cleared.mw("A", "reg_mw") + cleared.mw("A", "spin_mw") == near([24, 96])
+    assert ahead.award("A", "reg_mw") + ahead.award("A", "spin_mw") == near([24, 96])
+    assert cleared.reserve_prices() == near([15, 2, 2])
+    only_reg = clear({**tables, "reserve_requirements": needs("reg,40,,")}, rule)
+    assert only_reg.outputs("reg_mw") == near({"A": 24, "B": 16})
+
+
+def test_a_deployment_does_not_lower_a_units_share(clear):
+    units = {"A": unit(20, 200, spin_price=1), "B": unit(20, 200, spin_price=2)}
+    event = "start,end,mw,unit\n2024-07-01 00:05,2024-07-01 00:15,24,A"
+    tables = case(units, [75] * 2, 5, reserve_requirements=needs("operating,40,,"), reserve_deployments=event)
+    assert clear(tables, "market.reserves.max_unit_share = 0.6").mw("A", "spin_mw") == near([24, 24])
 
 
 def test_no_unit_holds_more_than_its_share(clear):

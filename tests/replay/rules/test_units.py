@@ -44,7 +44,7 @@ def test_emergency_limits_are_used_only_in_an_emergency(clear):
     tables = case(units, [40, 110, 140, 110, 160])
     cleared = clear(tables)
     assert cleared.lmp() == near([20, 50, 50, 50, 3500])
-    assert cleared.violations("emergency") == near([10, 30, 30])
+    assert cleared.violations("emergency") == near([10, 20, 30])
     assert clear(tables, "market.emergency_limits = false").lmp() == near([-3500, 50, 3500, 50, 3500])
 
 

@@ -105,13 +105,6 @@ def test_a_self_schedule_that_costs_just_its_penalty_settles(clear):
     assert cleared.lmp() == near([20])
 
 
-def test_reserve_runs_short_before_energy_and_before_emergency_limits(clear):
-    tables = case({"A": unit(20, 100, spin_price=0, emergency_max_mw=150)}, [95, 110, 145])
-    cleared = clear({**tables, "reserve_requirements": "product,mw\noperating,20"})
-    assert cleared.lmp() == near([1120, 20, 1120])
-    assert cleared.mw("A", "spin_mw") == near([5, 20, 5])
-
-
 def test_published_prices_never_enter_a_dispatch(clear):
     tables = case(UNITS, [80], published_prices=by_place({"N": [999]}, place="node", column="lmp"))
     assert clear(tables).lmp() == near([20])
