@@ -74,7 +74,11 @@ class Market(Section):
     topology: Literal["exact", "daily"] = "exact"
     contingencies: Literal["listed", "all", "none"] = "listed"
     contingency_min_lodf: float = Field(0, ge=0, lt=1)
-    losses: Literal["given", "marginal", "none"] = "given"
+    islands: Literal["largest", "all"] = "largest"
+    dead_price: float | None = None
+    network_model: Literal["auto", "shift-factors", "angles"] = "auto"
+    losses: Literal["given", "marginal", "piecewise", "none"] = "given"
+    loss_segments: int = Field(6, ge=1, le=50)
     pricing: Literal["lmp", "elmp", "ex-post"] = "lmp"
     commitment: Literal["given", "day-ahead"] = "given"
     ties: Literal["proportional", "any"] = "proportional"

@@ -1,5 +1,6 @@
 """Load one market day at a time from the store."""
 
+from dataclasses import replace
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,8 @@ from replay.inputs.day import DayInputs
 from replay.inputs.demand import Demand
 from replay.inputs.extension import load_extension
 from replay.inputs.fleet import read_fleet
+from replay.inputs.grid_states import with_layouts
+from replay.inputs.live_islands import with_dead_islands
 from replay.inputs.offers import committed_at, offered_at, read_offers
 from replay.inputs.series import Intervals, Stamped, places, utc
 from replay.inputs.status import hours_that_count, read_hours_before
@@ -30,7 +33,8 @@ class DayLoader:
 
     def __init__(self, store: Store, settings: Settings, base: Path) -> None:
         self.store, self.settings = store, settings
-        self.network = Network(store, settings, self._mean_load)
+        self.network = Network(store, settings, self._mean_load, self._outages_as_loaded)
+        self._looked_at: DayInputs | None = None
         self.notes = list(self.network.notes)
         buses = self.network.grid.buses
         self.fleet = read_fleet(store, buses, self.notes)
@@ -58,13 +62,15 @@ class DayLoader:
         fleet, outages = self.fleet, self.unit_outages
         offers = read_offers(offer_rows, block_rows, intervals, fleet, outages, settings, notes, table)
         on_before = committed_at(offer_rows, before, fleet, outages)
-        network_outages = [self.network.outages(moment) for moment in intervals.starts.tolist()]
+        network_outages = [self.network.scheduled(moment) for moment in intervals.starts.tolist()]
+        if self.network.grid.changing:
+            network_outages = with_layouts(self.store, self.network.grid, intervals, network_outages)
         # The day before counts only where it must, so that a change to it solves no other day again.
         may_stop = on_before & ((offers.columns["committed"][0] != 1) | (offers.available_mw[0] <= 0))
         may_stop |= settings.clears_day_ahead or network_outages[0] != Outages()
         counting = hours_that_count(fleet, offers, market, intervals.seconds / 3600)
         begins = int(backtest.begins.timestamp())
-        return DayInputs(
+        inputs = DayInputs(
             day=day,
             settings=settings,
             _store=self.store,
@@ -90,6 +96,16 @@ class DayLoader:
             actual_mw=actual,
             notes=[*self.notes, *notes],
         )
+        if market.islands == "all":
+            return replace(inputs, outages=with_dead_islands(self.store, inputs))
+        return inputs
+
+    def _outages_as_loaded(self, moment: float) -> Outages:
+        day = self.settings.backtest.day_of(utc(moment))
+        if self._looked_at is None or self._looked_at.day != day:
+            self._looked_at = self.load(day)
+        interval = np.searchsorted(self._looked_at.intervals.starts, moment, side="right") - 1
+        return self._looked_at.outages[max(int(interval), 0)]
 
     def _covered(
         self, wanted: Intervals, own: slice, covers: dict[str, Flags], priced: Flags, notes: list[str]
@@ -168,7 +184,7 @@ class DayLoader:
     def _kept_nodes(self) -> Flags:
         chosen, names = self.settings.output.nodes, [*self.network.buses, *self.network.node_names]
         if chosen == "all":
-            return np.ones(len(names), dtype=bool)
+            return np.append(self.network.grid.buses.shown, np.ones(len(self.network.node_names), dtype=bool))
         if chosen == "pricing":
             wanted = set(self.network.node_names)
         elif chosen == "published":

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from replay.arrays import Flags, Floats, Ints
+from replay.arrays import Floats, Ints
 from replay.inputs.day import DayInputs
 from replay.inputs.series import utc
 from replay.markets.rule_lists import ELMP
@@ -37,24 +37,28 @@ class Recording:
     def add(self, outcome: Outcome) -> None:
         at, now = len(self._mw), int(self._seconds[len(self._mw)])
         self._mw.append(np.vstack([outcome.output_mw, outcome.reserve_mw]))
-        self._lmp[at], self._energy[at] = self._by_node(outcome.lmp, outcome.priced), rounded(outcome.energy)
+        self._lmp[at] = self._by_node(outcome.lmp, outcome, self._inputs.market.dead_price)
+        self._energy[at] = rounded(outcome.energy)
         if outcome.loss is not None:
             self._loss = np.zeros_like(self._lmp) if self._loss is None else self._loss
-            self._loss[at] = self._by_node(outcome.loss, outcome.priced)
+            self._loss[at] = self._by_node(outcome.loss, outcome, 0)
         for table, rows in outcome.rows.items():
             self._rows[table] += [(now, *row) for row in rows]
         totals = outcome.load_mw, outcome.output_mw.sum(), outcome.interchange_mw, outcome.losses_mw
         self._rows["system"].append((now, *totals, self._energy[at], round(outcome.cost, 2)))
         self.notes |= dict.fromkeys(outcome.notes)
 
-    def _by_node(self, by_bus: Floats, priced: Flags) -> Floats:
+    def _by_node(self, by_bus: Floats, outcome: Outcome, if_dead: float | None) -> Floats:
         """A pricing node takes the weighted mean of those of its buses that have a price."""
+        priced = outcome.priced
         values, weights = np.where(priced, by_bus, np.nan), self._inputs.network.node_weights
         if weights.shape[0]:
             share = weights @ priced.astype(float)
             values = np.concatenate(
                 [values, weights @ (by_bus * priced) / np.where(share > 0, share, np.nan)]
             )
+        if outcome.priced_as is not None:
+            values = np.append(values, np.nan if if_dead is None else if_dead)[outcome.priced_as]
         return rounded(values if len(values) == len(self._nodes) else values[self._inputs.kept_nodes])
 
     def pieces(self) -> dict[str, Callable[[], Iterable[pa.Table]]]:

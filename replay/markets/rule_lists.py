@@ -13,6 +13,8 @@ def _rules(*names: str) -> tuple[type[Rule[Any]], ...]:
 DISPATCH = _rules(
     "offers:EnergyOffers",
     "balance:Balance",
+    "angles:AngleBalance",
+    "piecewise_losses:PiecewiseLosses",
     "losses:GivenLosses",
     "losses:MarginalLosses",
     "flow_limits:FlowLimits",
@@ -30,6 +32,7 @@ DISPATCH = _rules(
     "moves:Moves",
     "emergency:EmergencyLimits",
     "islands:DroppedIslands",
+    "dead_nodes:DeadNodes",
     "self_schedules:SelfSchedules",
     "deployments:Deployments",
     "shares:GeneratorShare",

@@ -13,6 +13,7 @@ from replay.store import Store
 
 PENALTY_COLUMNS = ["step1_pct", "step1_price", "step2_price"]
 MAX_CONTINGENCY_PAIRS = 2_000_000_000  # four bytes each
+_STATE_TABLES = ("branch_states", "link_states", "node_buses")
 
 _BUS_COLUMNS = {
     "units": ["bus"],
@@ -37,7 +38,7 @@ def build_grid(store: Store, settings: Settings) -> tuple[Grid, list[str]]:
     )
     borders = draw_borders(bus_table, [all_branches, all_links], settings.market)
     notes = list(borders.notes)
-    buses = _buses(borders)
+    buses = _buses(borders, store)
     branches = _branches(borders.remaining(all_branches), buses, store, notes)
     links = borders.remaining(all_links)
     grid = Grid(
@@ -53,7 +54,8 @@ def build_grid(store: Store, settings: Settings) -> tuple[Grid, list[str]]:
         _flowgates(store, buses, branches, notes),
         _nodes(store, buses, notes),
         _contingencies(store, branches, settings, notes),
-        copper_plate=all_branches.empty,
+        copper_plate=all_branches.empty and (all_links.empty or settings.market.islands != "all"),
+        changing=tuple(filter(store.has, _STATE_TABLES)),
     )
     return grid, notes
 
@@ -77,7 +79,7 @@ def _bus_table(store: Store) -> pd.DataFrame:
     return buses.fillna({"load_mw": 0.0})
 
 
-def _buses(borders: Borders) -> Buses:
+def _buses(borders: Borders, store: Store) -> Buses:
     table = borders.buses
     place = {name: position for position, name in enumerate(table.index)}
     return Buses(
@@ -86,6 +88,8 @@ def _buses(borders: Borders) -> Buses:
         table["load_mw"].to_numpy(float),
         table["in_market"].to_numpy(bool),
         {bus: place[moved] for bus, moved in borders.bus_of.items()},
+        table["priced"].astype(float).to_numpy() != 0,
+        table.index.isin(store.distinct("node_buses", "node")),
     )
 
 
@@ -110,7 +114,8 @@ def _branches(table: pd.DataFrame, buses: Buses, store: Store, notes: list[str])
     ):
         for name in table.index[faulty]:
             raise InputError(f"{store.origin('branches', branch=name)}: branch '{name}' {cause}.")
-    monitored = (rate_a > 0) & table["in_market"].to_numpy(bool)
+    in_market = table["in_market"].to_numpy(bool)
+    monitored = (rate_a > 0) & in_market
     if (ties := monitored & (x == 0)).any():
         notes.append(
             f"Branches with zero x join their buses and are not monitored: {some(table.index[ties])}."
@@ -126,6 +131,9 @@ def _branches(table: pd.DataFrame, buses: Buses, store: Store, notes: list[str])
         shift_deg=np.where(dispatched, 0.0, shift),
         rate_a_mw=np.where(monitored, rate_a, np.inf),
         rate_b_mw=np.where(monitored, np.where(rate_b > 0, rate_b, rate_a), np.inf),
+        own_rate_b_mw=np.where(rate_b > 0, rate_b, np.nan),
+        in_market=in_market,
+        rated=monitored | (in_market & table.index.isin(store.distinct("branch_states", "branch"))),
         base_kv=table["base_kv"].to_numpy(float),
         penalty=table[PENALTY_COLUMNS].to_numpy(float),
         shifters=np.flatnonzero(dispatched),
@@ -214,7 +222,7 @@ def _contingencies(
         for branch, name in enumerate(branches.names):
             if (branch,) not in already and branches.x_pu[branch] != 0:
                 lost[f"loss of {name}" if name in lost or name == "base" else name] = (branch,)
-    pairs = sum(map(len, lost.values())) * int(np.isfinite(branches.rate_b_mw).sum())
+    pairs = sum(map(len, lost.values())) * int(branches.rated.sum())
     if pairs > MAX_CONTINGENCY_PAIRS:
         raise InputError(
             f"market.contingencies: {pairs:,} pairs of a lost and a monitored branch are more than the limit "

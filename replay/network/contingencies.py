@@ -46,7 +46,7 @@ class Contingencies:
             elif lost:
                 self.names.append(name)
                 self.lost.append(lost)
-        self.monitored = np.flatnonzero(np.isfinite(grid.branches.rate_b_mw) & topology.live)
+        self.monitored = np.flatnonzero(grid.branches.rated & topology.live)
         self.all_lost = np.array([branch for lost in self.lost for branch in lost], dtype=int)
         self.starts = np.cumsum([0, *map(len, self.lost)])
 
@@ -106,28 +106,29 @@ class Screen:
     contingency can add or take within those bands. Only branches which that could overload are computed.
     """
 
-    def __init__(self, contingencies: Contingencies, rate_b_mw: Floats, min_lodf: float) -> None:
+    def __init__(self, contingencies: Contingencies, min_lodf: float) -> None:
         self._all, self._min_lodf = contingencies, min_lodf
-        self._rate = rate_b_mw[contingencies.monitored]
+        count = len(contingencies.monitored)
         self._multiple = len(contingencies.all_lost) > len(contingencies.names)
         self._low = np.full(len(contingencies.all_lost), np.inf)
         self._high = -self._low
-        self._most_added = np.zeros(len(self._rate), dtype=np.float32)
-        self._most_taken = np.zeros(len(self._rate), dtype=np.float32)
-        self._slot = np.full(len(self._rate), -1)
+        self._most_added = np.zeros(count, dtype=np.float32)
+        self._most_taken = np.zeros(count, dtype=np.float32)
+        self._slot = np.full(count, -1)
         self._watched = np.empty((0, len(contingencies.all_lost)), dtype=np.float32)
 
-    def overloads(self, flows: Floats, tolerance: float) -> Overloads:
+    def overloads(self, flows: Floats, rates: Floats, tolerance: float) -> Overloads:
+        """`rates` are (backward, forward) x branches."""
         lost_flows, own = flows[self._all.all_lost], flows[self._all.monitored]
         self._widen(lost_flows)
-        rate = self._rate
-        suspects = np.flatnonzero((own + self._most_added > rate) | (own + self._most_taken < -rate))
+        backward, forward = rates.take(self._all.monitored, axis=1)
+        suspects = np.flatnonzero((own + self._most_added > forward) | (own + self._most_taken < -backward))
         factors = self._factors_of(suspects)
         change = self._by_contingency(np.add, factors * lost_flows.astype(np.float32))
         if self._min_lodf:
             change[self._by_contingency(np.maximum, np.abs(factors)) < self._min_lodf] = np.nan
-        room_up = (rate[suspects] + tolerance - own[suspects]).astype(np.float32)[:, None]
-        room_down = (-rate[suspects] - tolerance - own[suspects]).astype(np.float32)[:, None]
+        room_up = (forward[suspects] + tolerance - own[suspects]).astype(np.float32)[:, None]
+        room_down = (-backward[suspects] - tolerance - own[suspects]).astype(np.float32)[:, None]
         over = np.flatnonzero((change > room_up) | (change < room_down))
         row, contingency = np.divmod(over, change.shape[1])
         after = own[suspects[row]] + change[row, contingency]

@@ -20,6 +20,8 @@ class Buses:
     load_mw: Floats
     in_market: Flags
     moved_to: dict[str, int]  # the position of every input bus that remains, or of its border node
+    shown: Flags  # in the prices
+    is_spread: Flags  # a node that stands for shares of other buses
 
     def own(self) -> dict[str, int]:
         """The positions of the market's own buses, which alone keep their units and loads."""
@@ -52,6 +54,9 @@ class Branches:
     shift_deg: Floats  # 0 for a dispatched phase shifter
     rate_a_mw: Floats  # infinite where not monitored
     rate_b_mw: Floats
+    own_rate_b_mw: Floats  # NaN where it follows rate A
+    in_market: Flags  # only these can be monitored
+    rated: Flags  # at some time
     base_kv: Floats
     penalty: Floats  # branches x (step1_pct, step1_price, step2_price); NaN where not given
     shifters: Ints
@@ -86,6 +91,7 @@ class Grid:
     nodes: Weighted
     contingencies: dict[str, tuple[int, ...]]
     copper_plate: bool
+    changing: tuple[str, ...]  # the tables that lay it out by period
 
 
 def positions(names: "pd.Series[str]", among: list[str]) -> Ints:

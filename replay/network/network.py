@@ -19,9 +19,18 @@ _TOPOLOGIES_KEPT = 2
 
 
 class Network:
-    """`day_load` gives a day's mean load by bus, which chooses among islands."""
+    """`day_load` gives a day's mean load by bus, which chooses among islands.
 
-    def __init__(self, store: Store, settings: Settings, day_load: Callable[[date], Floats]) -> None:
+    `as_loaded` gives a moment's outages with its layout and dead islands, which take a day's inputs to know.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        settings: Settings,
+        day_load: Callable[[date], Floats],
+        as_loaded: Callable[[float], Outages] | None = None,
+    ) -> None:
         self.grid, self.notes = build_grid(store, settings)
         branches = self.grid.branches
         self.buses, self.branches = self.grid.buses.names, branches.names
@@ -29,6 +38,7 @@ class Network:
         self.node_names, self.node_weights = self.grid.nodes.names, self.grid.nodes.on_buses
         self._backtest, self._daily = settings.backtest, settings.market.topology == "daily"
         self._day_load = day_load
+        self._as_loaded = as_loaded if self.grid.changing or settings.market.islands == "all" else None
         self._spells = (
             read_spells(store, settings, "branch", self.branches),
             read_spells(store, settings, "link", self.grid.links.names),
@@ -39,10 +49,16 @@ class Network:
 
     def outages(self, moment: float) -> Outages:
         """What is out at a moment, given in seconds since 1970."""
+        return (self._as_loaded or self.scheduled)(moment)
+
+    def scheduled(self, moment: float) -> Outages:
+        """By the outages table and the scenario alone."""
         if self._daily:
             day = market_day(moment, self._backtest)
-            return Outages(*(spells.out_for_most_of(day, self._backtest) for spells in self._spells))
-        return Outages(*(spells.out_at(moment) for spells in self._spells))
+            branches, links = (spells.out_for_most_of(day, self._backtest) for spells in self._spells)
+        else:
+            branches, links = (spells.out_at(moment) for spells in self._spells)
+        return Outages(branches, links)
 
     def topology(self, time: datetime, outages: Outages | None = None) -> Topology:
         key = outages, day = outages or self.outages(time.timestamp()), self._backtest.day_of(time)
@@ -87,6 +103,7 @@ class Network:
             else:
                 gate = [gates.names.index(name)]
                 on_branches[[row]], on_buses[row] = gates.on_branches[gate], gates.on_buses[gate].toarray()
+        on_buses += on_buses @ topology.spread.T * self.grid.buses.is_spread
         factors = topology.shift_factors(on_branches.T.tocsr()).T + on_buses
         return np.where(topology.priced, factors, np.nan)
 

@@ -12,15 +12,21 @@ from replay.arrays import Flags, Floats, Ints
 from replay.errors import DayError, some
 from replay.network.graph import components
 from replay.network.grid import BASE_MVA, Grid
+from replay.network.layouts import Layout
 from replay.network.matrices import DcMatrices, dc_matrices
 
 
 @dataclass(frozen=True)
 class Outages:
-    """The positions of the branches and links that are out."""
+    """The positions of the branches and links that are out, and what else sets one interval's grid apart."""
 
     branches: tuple[int, ...] = ()
     links: tuple[int, ...] = ()
+    layout: Layout | None = None
+    dead: tuple[int, ...] | None = None  # the buses with no price, where all islands are priced
+
+    def applied(self, grid: Grid) -> Grid:
+        return self.layout.applied(grid) if self.layout else grid
 
 
 def _in_service(count: int, out: tuple[int, ...]) -> Flags:
@@ -29,25 +35,47 @@ def _in_service(count: int, out: tuple[int, ...]) -> Flags:
     return flags
 
 
-def priced_buses(grid: Grid, outages: Outages, load: Callable[[], Floats]) -> Flags:
-    """The island with the most load. DC links hold an island together as branches do."""
-    count = len(grid.buses.names)
-    if grid.copper_plate:
-        return np.ones(count, dtype=bool)
+def _linked(grid: Grid, outages: Outages) -> Ints:
+    """Number the islands, which DC links hold together as branches do."""
     branches, links = grid.branches, grid.links
     closed = _in_service(len(branches.names), outages.branches)
     running = _in_service(len(links.names), outages.links)
-    tails = np.r_[branches.from_bus[closed], links.from_bus[running]]
-    island = components(count, tails, np.r_[branches.to_bus[closed], links.to_bus[running]])
-    largest = np.lexsort((np.bincount(island), np.bincount(island, load())))[-1] if island.any() else 0
-    return np.asarray(island == largest)
+    return components(
+        len(grid.buses.names),
+        np.r_[branches.from_bus[closed], links.from_bus[running]],
+        np.r_[branches.to_bus[closed], links.to_bus[running]],
+    )
+
+
+def _spread(grid: Grid, shares: sparse.csr_array) -> sparse.csr_array:
+    total = shares.sum(axis=1)
+    scaled = sparse.diags_array(1 / np.where(total > 0, total, 1)) @ shares
+    return (scaled + sparse.diags_array(1.0 - grid.buses.is_spread)).tocsr()
+
+
+def priced_buses(
+    grid: Grid, outages: Outages, load: Callable[[], Floats], having: tuple[Flags, ...] = ()
+) -> Flags:
+    """The islands with a bus of each kind in `having`, or else the one with the most load."""
+    count = len(grid.buses.names)
+    if grid.copper_plate or outages.dead is not None:
+        return _in_service(count, outages.dead or ())
+    if not (island := _linked(outages.applied(grid), outages)).any():
+        return np.ones(count, dtype=bool)
+    spread = _spread(grid, outages.layout.shares) if outages.layout else sparse.eye_array(count)
+    chosen = np.all([np.bincount(island, kind @ spread) > 0 for kind in having], axis=0)
+    if not having or not chosen.any():
+        sizes = np.bincount(island, ~grid.buses.is_spread), np.bincount(island, load() @ spread)
+        chosen = np.arange(island.max() + 1) == np.lexsort(sizes)[-1]
+    return np.asarray(spread @ chosen[island] > 0)
 
 
 class Topology:
     """Factorised once, when first needed. The dense matrix of shift factors is never formed."""
 
     def __init__(self, grid: Grid, outages: Outages, priced: Flags) -> None:
-        self.grid, self.outages, self.priced = grid, outages, priced
+        self.grid = grid = outages.applied(grid)
+        self.outages, self.priced = outages, priced
         self.key = outages, priced.tobytes()
         branches, links, count = grid.branches, grid.links, len(priced)
         self.closed = _in_service(len(branches.names), outages.branches) & priced[branches.from_bus]
@@ -57,15 +85,45 @@ class Topology:
         self.vertex = components(count, branches.from_bus[joins], branches.to_bus[joins])
         self.susceptance = np.zeros(len(self.live))
         self.susceptance[self.live] = 1 / (branches.x_pu * branches.tap)[self.live]
-        self._synchronous = components(count, branches.from_bus[self.closed], branches.to_bus[self.closed])
+        self.island = components(count, branches.from_bus[self.closed], branches.to_bus[self.closed])
+
+    @cached_property
+    def spread(self) -> sparse.csr_array:
+        """Buses x buses: where a MW at each goes. That of a node goes to its live buses, by their shares."""
+        if not self.outages.layout:
+            return sparse.eye_array(len(self.priced), format="csr")
+        return _spread(self.grid, self.outages.layout.shares @ sparse.diags_array(self.priced.astype(float)))
+
+    @cached_property
+    def wired(self) -> Flags:
+        """The priced buses that are no spread nodes."""
+        return self.priced & ~self.grid.buses.is_spread
+
+    @cached_property
+    def slacks(self) -> Ints:
+        """The first bus of each priced island."""
+        firsts = np.unique(self.island, return_index=True)[1]
+        return firsts[self.wired[firsts]]
+
+    @property
+    def island_names(self) -> list[str]:
+        names = [f"island of {self.grid.buses.names[bus]}" for bus in self.slacks]
+        return names if len(names) > 1 else ["market"]
+
+    @cached_property
+    def group(self) -> Ints:
+        """By bus: its island, with those that links join to it. A node is in that of its largest share."""
+        if self.grid.copper_plate:
+            return np.zeros(len(self.priced), dtype=int)
+        return np.asarray(_linked(self.grid, self.outages)[self.spread.argmax(axis=1)])
 
     @cached_property
     def asynchronous_parts(self) -> dict[str, Ints]:
         """The buses of each priced part that only DC links hold to the largest one."""
         if self.grid.copper_plate:
             return {}
-        parts, sizes = np.unique(self._synchronous[self.priced], return_counts=True)
-        members = [np.flatnonzero(self._synchronous == part) for part in np.delete(parts, sizes.argmax())]
+        parts, sizes = np.unique(self.island[self.wired], return_counts=True)
+        members = [np.flatnonzero(self.island == part) for part in np.delete(parts, sizes.argmax())]
         return {f"DC ties of {self.grid.buses.names[buses[0]]}": buses for buses in members}
 
     @cached_property
@@ -75,14 +133,15 @@ class Topology:
     @cached_property
     def _free(self) -> Ints:
         """The vertices whose angles are unknown: all but a slack in each synchronous part."""
-        slacks = self.vertex[np.unique(self._synchronous, return_index=True)[1]]
+        slacks = self.vertex[np.unique(self.island, return_index=True)[1]]
         return np.setdiff1d(np.arange(self.vertex.max() + 1), slacks)
 
     @cached_property
     def _gather(self) -> sparse.csr_array:
         """Sums bus values into free vertices."""
         buses = np.arange(len(self.vertex))
-        return sparse.csr_array((np.ones(len(buses)), (self.vertex, buses)))[self._free]
+        gather = sparse.csr_array((np.ones(len(buses)), (self.vertex, buses)))[self._free]
+        return (gather @ self.spread.T).tocsr() if self.outages.layout else gather
 
     @cached_property
     def _scatter(self) -> sparse.csr_array:
@@ -124,6 +183,14 @@ class Topology:
     def mw_per_degree(self) -> Floats:
         """What a degree of each dispatched shifter adds to its own flow, before the network responds."""
         return -BASE_MVA * np.deg2rad(self.susceptance[self.grid.branches.shifters])
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """Branches x buses: 1 where a closed branch starts, and -1 where it ends."""
+        branches, rows = self.grid.branches, np.flatnonzero(self.closed)
+        entries = np.r_[np.ones(len(rows)), -np.ones(len(rows))]
+        places = (np.r_[rows, rows], np.r_[branches.from_bus[rows], branches.to_bus[rows]])
+        return sparse.csr_array((entries, places), shape=(len(self.closed), len(self.vertex)))
 
     def angles(self, injections: Floats) -> Floats:
         """Bus angles, in radians times the base MVA, for a column of injections or several."""

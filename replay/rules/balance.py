@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from replay.arrays import Floats
+from replay.errors import InputError
+from replay.inputs.day import DayInputs
+from replay.network.topology import Topology
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.power_flow import FlowRows, PowerFlow
 from replay.rules.base.rule import NUDGE_MW, Equations, Rule
 
 
-class _Prices(NamedTuple):
+class BusPrices(NamedTuple):
     """Before the price cap."""
 
     lmp: Floats
@@ -19,12 +22,36 @@ class _Prices(NamedTuple):
     loss: Floats | None
 
 
-def _equations(m: Any, links: int, shifters: int, injections: int, watched: int) -> None:
-    """Links and phase shifters only move power about."""
-    m.demand_mw = m.inputs()
+def in_angles(inputs: DayInputs) -> bool:
+    """Whether the network is modelled in bus angles, and not in shift factors."""
+    market, grid = inputs.market, inputs.network.grid
+    needs = [f"the table {table}" for table in grid.changing]
+    needs += ['market.losses = "piecewise"'] * (market.losses == "piecewise")
+    if grid.copper_plate:
+        if needs:
+            raise InputError(
+                f'To use {needs[0]}, give the branches table, or links and market.islands = "all".'
+            )
+        return False
+    needs += ['market.islands = "all"'] * (market.islands == "all")
+    if needs and market.network_model == "shift-factors":
+        raise InputError(
+            f'market.network_model = "shift-factors" cannot be used with {needs[0]}. Leave the key out.'
+        )
+    return bool(needs) or market.network_model == "angles"
+
+
+def shared_variables(m: Any, links: int, shifters: int, injections: int, watched: int) -> None:
+    """What other rules find in either model of the network."""
     m.shortage, m.surplus, m.losses = m.amounts(), m.amounts(), m.variables(bounds=(0, 0))
     m.link, m.shift = m.variables(range(links)), m.variables(range(shifters))
     m.injection, m.watched_flow = m.variables(range(injections)), m.variables(range(watched))
+
+
+def _equations(m: Any, injections: int, **counts: int) -> None:
+    """Links and phase shifters only move power about."""
+    m.demand_mw = m.inputs()
+    shared_variables(m, injections=injections, **counts)
 
     def balanced(t: int) -> Any:
         supply = m.total(m.output[t, g] for g in m.units) + m.shortage[t] - m.surplus[t]
@@ -34,10 +61,16 @@ def _equations(m: Any, links: int, shifters: int, injections: int, watched: int)
     m.balance = m.rows(rule=balanced)
 
 
-class Balance(Rule[None]):
+class Balance(Rule[Any]):
     """Other rules take each period's power flow from `flows`, and get rows over it from `rows_over`."""
 
     shortfalls = ("shortage", "surplus")
+    kind_of_flow = PowerFlow
+    nudge_mw: Floats | float = NUDGE_MW  # what `demand_mw` holds beyond the demand
+
+    @property
+    def in_force(self) -> bool:
+        return not in_angles(self.inputs)
 
     def equations(self) -> Equations:
         grid = self.inputs.network.grid
@@ -62,7 +95,7 @@ class Balance(Rule[None]):
         self._rows: list[dict[str, FlowRows]] = [{} for _ in range(self.window.periods)]
 
     def begin(self) -> None:
-        program, inputs, supply_mw = self.program, self.inputs, self.window.supply_mw
+        program, inputs = self.program, self.inputs
         before, self.flows, self._totals = self.flows, [], []
         for t, interval in enumerate(range(self.window.span.start, self.window.span.stop)):
             topology, links = inputs.topology(interval), inputs.network.grid.links
@@ -70,10 +103,8 @@ class Balance(Rule[None]):
             load, interchange = inputs.loads.at(interval) * priced, inputs.interchange.at(interval) * priced
             load_mw, interchange_mw = float(load.sum()), float(interchange.sum())
             reference = load / load_mw if load_mw > 0 else priced / priced.sum()
-            more = 0 if supply_mw is None else supply_mw + interchange_mw - load_mw
-            fixed = interchange - load - more * reference - NUDGE_MW / priced.sum() * priced
-            program.input["demand_mw"][t] = -fixed.sum()
-            self.flows.append(flow := PowerFlow(program, t, self._bus, topology, fixed, reference))
+            fixed = self._demand(t, topology, load, interchange, reference)
+            self.flows.append(flow := self.kind_of_flow(program, t, self._bus, topology, fixed, reference))
             self._totals.append((load_mw, interchange_mw))
             if not before or before[t].topology.key != topology.key:
                 for rows in self._rows[t].values():
@@ -83,6 +114,16 @@ class Balance(Rule[None]):
                 program.upper["link"][t] = links.max_mw * topology.running_links
             for rows in self._rows[t].values():
                 rows.move_to(flow)
+
+    def _demand(
+        self, t: int, topology: Topology, load: Floats, interchange: Floats, reference: Floats
+    ) -> Floats:
+        """Set `demand_mw`, and give what is fixed at each bus."""
+        supply_mw, priced = self.window.supply_mw, topology.priced
+        more = 0 if supply_mw is None else supply_mw + interchange.sum() - load.sum()
+        fixed: Floats = interchange - load - more * reference - NUDGE_MW / priced.sum() * priced
+        self.program.input["demand_mw"][t] = -fixed.sum()
+        return fixed
 
     def rows_over(self, t: int, name: str, own_losses: float = 0) -> FlowRows:
         """Rows that last as long as the period's topology does, and whose duals are part of its prices."""
@@ -103,26 +144,31 @@ class Balance(Rule[None]):
 
     def settle(self) -> bool:
         self._prices = [self._bus_prices(t) for t in range(self.window.periods)]
-        cap = self.inputs.market.price_cap
-        return self._refresh_reference(t for t, found in enumerate(self._prices) if abs(found.energy) > cap)
+        return self._refresh_reference(filter(self._is_beyond_cap, range(self.window.periods)))
 
-    def _bus_prices(self, t: int) -> _Prices:
+    def _is_beyond_cap(self, t: int) -> bool:
+        return abs(self._prices[t].energy) > self.inputs.market.price_cap
+
+    def _bus_prices(self, t: int) -> BusPrices:
         reference, loss = self.flows[t].reference, None
         lmp = np.full(len(reference), self.program.marginal_cost("demand_mw")[t, 0])
         for rows in self._rows[t].values():
             if (terms := rows.price_terms()) is not None:
                 lmp += terms
                 loss = terms - reference @ terms if rows.own_losses else loss
-        return _Prices(lmp, float(reference @ lmp), loss)
+        return BusPrices(lmp, float(reference @ lmp), loss)
 
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
         value = self.program.value
         outcome.load_mw, outcome.interchange_mw = outcome.load_mw + self._totals[t][0], self._totals[t][1]
         outcome.losses_mw = float(value["losses"][t, 0])
-        for kind in ("shortage", "surplus"):
-            outcome.violate(kind, ["market"], value[kind][t])
+        self._report_unserved(t, outcome)
         controls = zip(self._controls, [*value["link"][t], *value["shift"][t]], strict=True)
         outcome.rows["controls"] += [(*name, setting) for name, setting in controls]
+
+    def _report_unserved(self, t: int, outcome: Outcome) -> None:
+        for kind in ("shortage", "surplus"):
+            outcome.violate(kind, ["market"], self.program.value[kind][t])
 
     def report_prices(self, t: int, outcome: Outcome) -> None:
         found, cap = self._prices[t], self.inputs.market.price_cap

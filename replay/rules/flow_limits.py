@@ -8,8 +8,9 @@ import numpy as np
 from replay.arrays import Floats, Ints
 from replay.errors import DayError, some
 from replay.inputs.day import DayInputs
-from replay.rules.balance import Balance
-from replay.rules.base.limits import NO_SIDES, FlowgateLimits, Limits, Sides, read_limits
+from replay.network.topology import Topology
+from replay.rules.balance import Balance, in_angles
+from replay.rules.base.limits import NO_SIDES, DayLimits, Limits, Sides, read_limits
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.power_flow import FlowRows
 from replay.rules.base.rule import Rule
@@ -21,7 +22,7 @@ _IDLE_INTERVALS = 12
 _BINDS = 1e-6
 
 
-class FlowLimits(Rule[FlowgateLimits]):
+class FlowLimits(Rule[DayLimits]):
     read = staticmethod(read_limits)
 
     def prepare(self) -> None:
@@ -32,10 +33,13 @@ class FlowLimits(Rule[FlowgateLimits]):
         balance, before, self._limits = self.window.rule(Balance), self._limits, {}
         for t, flow in enumerate(balance.flows):
             key, rows = flow.topology.key, balance.rows_over(t, "limits")
-            self._limits[key] = self._limits.get(key) or before.get(key) or Limits(self.inputs, flow.topology)
+            self._limits[key] = self._limits.get(key) or before.get(key) or self._limits_in(flow.topology)
             if t not in self._periods or self._periods[t].rows is not rows:
                 self._periods[t] = _Period(self.inputs, self._limits[key], rows)
             self._periods[t].begin(self.window.span.start + t)
+
+    def _limits_in(self, topology: Topology) -> Limits:
+        return Limits(self.inputs, topology, {} if in_angles(self.inputs) else topology.asynchronous_parts)
 
     def enforce(self, watched: list[str] | None = None) -> bool:
         """With `watched`, only those branches and flowgates count."""
@@ -104,7 +108,7 @@ class _Period:
         state = self.rows.flow.solved()
         sides = self._worst(*self.limits.exceeded(state, self._interval), watched)
         if not len(sides):
-            sides = self._worst(*self.limits.exceeded_after_losses(state), watched)
+            sides = self._worst(*self.limits.exceeded_after_losses(state, self._interval), watched)
         if not len(sides):
             return False
         self._sides = self._sides + sides
@@ -127,7 +131,7 @@ class _Period:
         held = self._sides
         new = np.flatnonzero(~np.isin(sides.key, held.key))
         if watched is not None:  # the balance of a part held by DC links always counts
-            names = [*watched, *self.limits.topology.asynchronous_parts]
+            names = [*watched, *self.limits.parts]
             new = new[np.isin(self.limits.names, names)[sides.element[new]]]
         if not len(new):
             return NO_SIDES

@@ -3,12 +3,16 @@
 import numpy as np
 from scipy import sparse
 
-from replay.rules.balance import Balance
+from replay.rules.balance import Balance, in_angles
 from replay.rules.base.power_flow import Sums
 from replay.rules.base.rule import Rule
 
 
 class WatchedFlows(Rule[None]):
+    @property
+    def in_force(self) -> bool:
+        return not in_angles(self.inputs)
+
     def begin(self) -> None:
         if not (branches := list(self.window.watched_branches)):
             return

@@ -76,7 +76,7 @@ class WeightedSums:
             yield ("watched_flow", self._flows[name]), 1
         elif element in ("link", "link_received") and name in self._links:
             yield ("link", self._links[name]), 1
-            if element == "link_received" and str(self._window.inputs.market.losses) == "piecewise":
+            if element == "link_received" and self._window.inputs.market.losses == "piecewise":
                 yield ("link_loss", self._links[name]), -1
 
     def finished(self) -> tuple[Layout, Floats]:

@@ -15,6 +15,7 @@ _OPTIONS = {
     "simplex_scale_strategy": 0,  # all is in MW, and tiny shift factors would spoil a scaling
     "simplex_dual_edge_weight_strategy": 1,  # exact weights cost a solve for each row, whenever one is added
 }
+_FEW_ENTRIES = 500  # beyond so many, a whole new matrix is quicker than changing each
 _NO_BETTER = (highspy.HighsModelStatus.kObjectiveBound, highspy.HighsModelStatus.kInfeasible)
 
 
@@ -50,6 +51,7 @@ class HighsSolver:
         self._row_lower, self._row_upper = model.row_lower, model.row_upper
         self._basis: object = None  # the one that HiGHS holds, if it was handed out
         self._cutoff = np.inf
+        self._wiring: sparse.csc_array | None = None
         self._ids: Ints = np.zeros(0, dtype=int)
         self._factors: Floats = model.matrix.data[model.factor_places]
         try:
@@ -111,6 +113,8 @@ class HighsSolver:
         if not np.array_equal(self._ids, added.ids):
             self._match_rows()
         self._edit_factors()
+        if program.wiring is not self._wiring:
+            self._rewire()
         cost = np.concatenate([program.cost.flat, added.slack_cost.ravel()])
         lower = np.concatenate([program.lower.flat, np.zeros(2 * len(added))])
         upper = np.concatenate([program.upper.flat, added.slack_upper.ravel()])
@@ -158,10 +162,30 @@ class HighsSolver:
                     _accepted(self.highs.changeCoeff(row_of[number], column, factor))
             program.added.edits.clear()
         if model.parameters:
-            factors = program.matrix.data[model.factor_places]
+            factors = program.stated.data[model.factor_places]
             for at in np.flatnonzero(factors != self._factors).tolist():
                 _accepted(self.highs.changeCoeff(*model.factor_entries[1:, at].tolist(), factors[at]))
             self._factors = factors
+
+    def _rewire(self) -> None:
+        wiring, highs = self._program.wiring, self.highs
+        assert wiring is not None
+        rows, columns = (wiring if self._wiring is None else wiring - self._wiring).nonzero()
+        self._wiring, matrix = wiring, self._program.matrix
+        if len(rows) <= _FEW_ENTRIES:
+            factors = matrix[rows, columns].tolist() if len(rows) else []
+            for entry in zip(rows.tolist(), columns.tolist(), factors, strict=True):
+                highs.changeCoeff(*entry)
+            return
+        lp, basis, added = highs.getLp(), highs.getBasis(), self._program.added
+        slacks = -sparse.kron(sparse.eye_array(len(added)), np.ones((1, 2)))
+        whole, held = sparse.block_array([[matrix, None], [added.matrix, slacks]], format="csc"), lp.a_matrix_
+        held.format_ = highspy.MatrixFormat.kColwise
+        held.start_, held.index_, held.value_ = whole.indptr, whole.indices, whole.data
+        _accepted(highs.passModel(lp))
+        if basis.valid:
+            basis.alien = True  # it may be singular now
+            highs.setBasis(basis)
 
 
 def _accepted(status: Any) -> None:

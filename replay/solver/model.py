@@ -70,6 +70,7 @@ class Model:
             self.pyomo.periods = pyo.Set(initialize=range(periods))
             for step in steps:
                 step(self.pyomo)
+            self.unwired: dict[int, tuple[Any, Any]] = {}  # both sides of the rows that wiring was put into
             self._compile()
             self._find_factors()
 

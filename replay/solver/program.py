@@ -129,17 +129,43 @@ class Program:
         self.added_slack: Floats = np.zeros((0, 2))
         self.factor = Named(np.ones(len(model.parameters)), model.factors, periods)
         self._matrix = model.matrix.copy() if model.parameters else model.matrix
+        self._wires: dict[object, tuple[Ints, Ints, Floats]] = {}
+        self._wiring: sparse.csc_array | None = None
+        # Gives columns x these columns: how others follow each at no cost, as flows follow an output.
+        self.carry: Callable[[Ints], sparse.csc_array] | None = None
         self.solves = 0
         self._prices_of_inputs: dict[str, sparse.csr_array] = {}
         self._marginal_costs: dict[str, tuple[Floats, Floats]] = {}  # with the duals that gave them
         self.solver = solver(self)
 
     @property
-    def matrix(self) -> sparse.csc_array:
-        """The model's, with the factors as they stand."""
+    def stated(self) -> sparse.csc_array:
+        """The model's matrix, with the factors as they stand."""
         model, at = self.model, self.model.factor_places
         self._matrix.data[at] = model.matrix.data[at] * self.factor.flat[model.factor_entries[0]]
         return self._matrix
+
+    @property
+    def matrix(self) -> sparse.csc_array:
+        return self.stated + self.wiring if self._wires else self.stated
+
+    def row_numbers(self, rows: str) -> Ints:
+        part = self.model.rows[rows]
+        return np.arange(part.start, part.stop).reshape(self.model.periods, -1)
+
+    def wire(self, name: object, rows: Ints, columns: Ints, factors: Floats) -> None:
+        """Add terms to the model's equalities, in place of those of the same name.
+
+        It is for terms whose very places change between windows, as a branch's ends can.
+        """
+        self._wires[name], self._wiring = (rows, columns, factors), None
+
+    @property
+    def wiring(self) -> sparse.csc_array | None:
+        if self._wires and self._wiring is None:
+            rows, columns, factors = map(np.concatenate, zip(*self._wires.values(), strict=True))
+            self._wiring = sparse.csc_array((factors, (rows, columns)), self.model.matrix.shape)
+        return self._wiring
 
     def row_bounds(self) -> tuple[Floats, Floats]:
         """Of all rows. An infinite input frees its row."""

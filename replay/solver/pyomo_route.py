@@ -40,6 +40,8 @@ def filled(program: Program) -> Any:
         variable.bounds = _bound(low), _bound(high)
         variable.set_value(min(max(0.0, low), high), skip_validation=True)  # for those in no row
 
+    _wire(program)
+
     def network(m: Any, row: int) -> Any:
         terms = zip(added.factors[row].tolist(), added.columns[row].tolist(), strict=True)
         body = pyo.quicksum(factor * variables[column] for factor, column in terms) - sum(m.slack[row, :])
@@ -50,6 +52,20 @@ def filled(program: Program) -> Any:
     costs = np.r_[program.cost.flat, added.slack_cost.ravel()].tolist()
     m.cost = pyo.Objective(expr=pyo.quicksum(c * each for c, each in zip(costs, variables, strict=True) if c))
     return m
+
+
+def _wire(program: Program) -> None:
+    model, wiring = program.model, program.wiring
+    if wiring is None:
+        return
+    by_row = wiring.tocsr()
+    for row in set(np.flatnonzero(np.diff(by_row.indptr)).tolist()) - model.unwired.keys():
+        model.unwired[row] = model.constraints[row].body, model.constraints[row].upper
+    for row, (body, bound) in model.unwired.items():
+        part = slice(*by_row.indptr[row : row + 2])
+        terms = zip(by_row.data[part].tolist(), by_row.indices[part].tolist(), strict=True)
+        wired = pyo.quicksum(factor * model.variables[column] for factor, column in terms)
+        model.constraints[row].set_value(body + wired == bound)
 
 
 def lp_text(program: Program) -> str:

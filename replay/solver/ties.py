@@ -17,6 +17,7 @@ from replay.solver.program import Program
 
 SAME_PRICE = 1e-7
 _ROUNDING_MW = 1e-6
+_CANCELLED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class Sharing:
     def _entries(self, columns: Ints) -> tuple[Ints, Ints, Floats]:
         """The row, the place among `columns`, and the factor of each of their entries."""
         model, added = self._program.model, self._program.added
+        if self._program.carry:
+            rows = sparse.vstack([self._program.matrix, added.matrix], "csc")
+            found = (rows[:, columns] + rows @ self._program.carry(columns)).tocoo()
+            kept = np.abs(found.data) > _CANCELLED
+            return found.row[kept], found.col[kept], found.data[kept]
         row, member, factor = _entries_of(self._program.matrix, columns)
         if not len(added):
             return row, member, factor
@@ -124,6 +130,8 @@ class Sharing:
     def _move(self, columns: Ints, move: Floats, entries: tuple[Ints, Ints, Floats]) -> None:
         (row, member, factor), (fall, rise) = entries, self._room
         self._program.value.flat[columns] += move
+        if self._program.carry:
+            self._program.value.flat += self._program.carry(columns) @ move
         change = np.bincount(row, factor * move[member], len(fall))
         held = fall == rise
         self._room = np.minimum(fall - change, 0) * ~held, np.maximum(rise - change, 0) * ~held

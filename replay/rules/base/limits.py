@@ -8,6 +8,7 @@ from scipy import sparse
 
 from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.day import DayInputs
+from replay.inputs.ratings import Ratings, read_ratings
 from replay.inputs.series import Stamped, places
 from replay.network.building import PENALTY_COLUMNS
 from replay.network.contingencies import Contingencies, Screen
@@ -51,15 +52,16 @@ NO_SIDES = Sides(*[np.zeros(0, dtype=int)] * 3)
 
 
 @dataclass(frozen=True)
-class FlowgateLimits:
-    """Intervals x flowgates. A limit that is not in force is infinite."""
+class DayLimits:
+    """The arrays are intervals x flowgates. A limit that is not in force is infinite."""
 
+    ratings: Ratings
     min_mw: Floats
     max_mw: Floats
     penalty: Floats  # and by (step1_pct, step1_price, step2_price)
 
 
-def read_limits(store: Store, inputs: DayInputs, notes: list[str]) -> FlowgateLimits:
+def read_limits(store: Store, inputs: DayInputs, notes: list[str]) -> DayLimits:
     grid = inputs.network.grid
     penalty = inputs.market.flow_penalty
     rows = Stamped.read(store, "flowgates", inputs.intervals)
@@ -71,14 +73,18 @@ def read_limits(store: Store, inputs: DayInputs, notes: list[str]) -> FlowgateLi
     ]
     own = np.stack([rows.pick(column, numbers) for column in PENALTY_COLUMNS], axis=-1)
     least, most = known(rows.pick("min_mw", numbers), -np.inf), known(rows.pick("max_mw", numbers), np.inf)
-    return FlowgateLimits(least, most, flowgate_penalties(grid, penalty, own))
+    return DayLimits(read_ratings(store, inputs), least, most, flowgate_penalties(grid, penalty, own))
+
+
+def _share(flow: Floats, rates: Floats) -> Floats:
+    return np.asarray(np.abs(flow) / np.maximum(np.where(flow > 0, rates[1], rates[0]), _TOLERANCE_MW))
 
 
 class Limits:
-    def __init__(self, inputs: DayInputs, topology: Topology) -> None:
-        self._inputs, self.topology = inputs, topology
-        grid, parts = topology.grid, topology.asynchronous_parts
-        self._branches, self._bus_count = grid.branches, len(grid.buses.names)
+    def __init__(self, inputs: DayInputs, topology: Topology, parts: dict[str, Ints]) -> None:
+        self._inputs, self.topology, self.parts = inputs, topology, parts
+        grid, self._ratings = topology.grid, inputs.read(read_limits).ratings
+        self._bus_count = len(grid.buses.names)
         self._count = len(grid.branches.names)
         self.names = [*grid.branches.names, *grid.flowgates.names, *parts]
         members = sparse.lil_array((len(parts), self._bus_count))
@@ -101,7 +107,7 @@ class Limits:
 
     @cached_property
     def _screen(self) -> Screen:
-        return Screen(self.contingencies, self._branches.rate_b_mw, self._inputs.market.contingency_min_lodf)
+        return Screen(self.contingencies, self._inputs.market.contingency_min_lodf)
 
     def _other_limits(self, interval: int) -> tuple[Floats, Floats, Floats]:
         gates = self._inputs.read(read_limits)
@@ -116,7 +122,7 @@ class Limits:
         limit, penalty = np.empty(len(sides)), np.empty((len(sides), 3))
         is_branch = sides.element < self._count
         branch, after = sides.element[is_branch], sides.contingency[is_branch] != BASE
-        limit[is_branch] = np.where(after, self._branches.rate_b_mw[branch], self._branches.rate_a_mw[branch])
+        limit[is_branch] = self._ratings.at(interval)[after.astype(int), sides.way[is_branch] % 2, branch]
         penalty[is_branch] = self._penalty[after.astype(int), branch]
         if not is_branch.all():
             least, most, steps = self._other_limits(interval)
@@ -147,10 +153,10 @@ class Limits:
 
     def exceeded(self, state: State, interval: int) -> tuple[Sides, Floats]:
         """The base case's violations, and each one's MW as a share of its limit."""
-        rate = self._branches.rate_a_mw
-        element = np.flatnonzero(np.abs(state.flows) > rate + _TOLERANCE_MW)
+        backward, forward = rates = self._ratings.at(interval)[0]
+        element = np.flatnonzero(np.maximum(state.flows - forward, -state.flows - backward) > _TOLERANCE_MW)
         flow = state.flows[element]
-        direction, share = np.sign(flow), np.abs(flow) / rate[element]
+        direction, share = np.sign(flow), _share(flow, rates[:, element])
         if len(self._others):
             (least, most, _), flow = self._other_limits(interval), state.of(self._others)
             over, under = flow > most + _TOLERANCE_MW, flow < least - _TOLERANCE_MW
@@ -160,12 +166,13 @@ class Limits:
             share = np.r_[share, np.full(len(other), np.inf)]
         return Sides(element, np.full(len(element), BASE), direction.astype(int)), share
 
-    def exceeded_after_losses(self, state: State) -> tuple[Sides, Floats]:
+    def exceeded_after_losses(self, state: State, interval: int) -> tuple[Sides, Floats]:
         if not self.topology.grid.contingencies or not self.contingencies.names:
             return NO_SIDES, np.zeros(0)
-        found = self._screen.overloads(state.flows, _SCREEN_TOLERANCE_MW)
+        rates = self._ratings.at(interval)[1]
+        found = self._screen.overloads(state.flows, rates, _SCREEN_TOLERANCE_MW)
         sides = Sides(found.branch, found.contingency, np.where(found.flow_mw > 0, 1, -1))
-        return sides, np.abs(found.flow_mw) / self._branches.rate_b_mw[found.branch]
+        return sides, _share(found.flow_mw, rates[:, found.branch])
 
     def label(self, element: int, contingency: int) -> tuple[str, str]:
         return self.names[element], "base" if contingency == BASE else self.contingencies.names[contingency]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from replay.arrays import Flags, Floats
+from replay.arrays import Flags, Floats, Ints
 
 NOTHING_MW = 1e-5
 
@@ -31,6 +31,8 @@ class Outcome:
     priced: Flags = field(default_factory=_empty)  # by bus, as are the next two
     lmp: Floats = field(default_factory=_empty)
     loss: Floats | None = None
+    # Over the buses and then the other pricing nodes: whose price each shows, or -1 for market.dead_price.
+    priced_as: Ints | None = None
     energy: float = 0
     reserve_price: Floats = field(default_factory=_empty)  # products x units
     # By zone and requirement: the MW required, the MW cleared and the shadow price.

@@ -47,6 +47,7 @@ class Window:
     floor_mw: Floats  # the limits in force
     ceiling_mw: Floats
     reach: Reach  # within them
+    committing = False  # a commitment is searched, in which only `enforce` is asked after a solve
 
     def __init__(self, inputs: DayInputs, periods: int) -> None:
         self.inputs, self.periods, self.names = inputs, periods, inputs.fleet.names

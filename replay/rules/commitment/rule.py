@@ -9,6 +9,7 @@ from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.capability import PRODUCTS, Capability
 from replay.inputs.status import least_rest
 from replay.inputs.terms import switches, switching_costs
+from replay.rules.balance import Balance
 from replay.rules.base.curves import offered_cost
 from replay.rules.base.rule import NUDGE_MW, Equations, Rule, Window
 from replay.rules.commitment.coefficients import Coefficients, coefficients_of
@@ -26,6 +27,7 @@ class Commitment(Rule[None]):
         self, window: Window, request: Request, envelope: Envelope, economic: Capability | None
     ) -> None:
         super().__init__(window)
+        window.committing = True
         self._request, self._envelope, self._rooms = request, envelope, _rooms(envelope)
         waived = np.asarray(((self._rooms["up_room"] > 0) | (self._rooms["down_room"] > 1)).any(axis=0))
         self.c = coefficients_of(envelope, waived, economic)
@@ -81,7 +83,7 @@ class Commitment(Rule[None]):
         first_floor = np.where(lowest > c.floor[0], lowest, -np.inf)
         program.input.flat[program.model.inputs["first_floor_mw"]] = first_floor[c.decided]
         program.input["given_on"] = self._envelope.fallback[:, c.stretched]
-        program.input["demand_mw"] -= NUDGE_MW
+        program.input["demand_mw"] -= self.window.rule(Balance).nudge_mw
         if "required_mw" in program.input:
             program.input["required_mw"] -= NUDGE_MW
 
