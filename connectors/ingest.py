@@ -2,7 +2,7 @@
 
 import errno
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,6 +19,7 @@ from replay.errors import InputError, ReplayError, some, suggestion
 from replay.files import limits
 from replay.files.style import Remarks
 from replay.store import Store
+from replay.store.checks import REQUIRED
 from replay.store.layout import key_of
 from replay.store.parts import PartWriter, Summary
 from replay.store.shelf import Kept, Shelf, open_shelf
@@ -67,7 +68,12 @@ class _Warnings:
         return lines
 
 
-def ingest(config: Config, run_folder: Path, stage: Callable[[str], None] = lambda text: None) -> Store:
+def ingest(
+    config: Config,
+    run_folder: Path,
+    stage: Callable[[str], None] = lambda text: None,
+    required: Sequence[str] = REQUIRED,
+) -> Store:
     """Read and check the sources. If that fails, the run keeps the inputs that it had."""
     settings, run_folder = config.settings, run_folder.resolve()
     shared = settings.store.path
@@ -94,7 +100,7 @@ def ingest(config: Config, run_folder: Path, stage: Callable[[str], None] = lamb
             "warnings": warnings.listed(),
             "synthetic": synthetic or any(item.part.synthetic for item in plan),
         }
-        return shelf.publish(parts, facts)
+        return shelf.publish(parts, facts, required)
 
 
 def _plan(config: Config, number: int, outputs: tuple[Path, ...]) -> list[_Planned]:

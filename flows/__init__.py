@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 __path__ = shared_path(__name__)
 __all__ = [
     "Checked",
+    "Learnt",
     "Result",
     "Sweep",
     "branch_flows",
@@ -22,6 +23,7 @@ __all__ = [
     "explain",
     "ingest",
     "init",
+    "learn",
     "open_run",
     "overview",
     "report",

@@ -18,6 +18,7 @@ METRICS_FOLDER = "metrics"
 SECTIONS = (
     "reports.sections.explorer:explorer",
     "reports.sections.prices:prices",
+    "reports.sections.learning:learning",
     "reports.sections.diagnosis:diagnosis",
     "reports.sections.accuracy:errors",
     "reports.sections.prices:behaviour",

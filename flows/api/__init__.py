@@ -12,6 +12,7 @@ from flows.api import starter
 from flows.api.given import GivenConfig, Tables, configured
 from flows.backtest import checking, steps, sweeps
 from flows.backtest.checking import Checked
+from flows.backtest.learning import Learnt
 from flows.backtest.sweeps import Sweep, Variations
 from flows.prefect.setup import through_prefect
 from flows.progress.display import shown
@@ -100,6 +101,20 @@ def check(
     """Validate the config and every day's inputs, and solve nothing. Without `out`, nothing is kept."""
     with configured(config, data, overrides, tables) as (loaded, _), shown(progress) as told:
         return checking.check(loaded, None if out is None else steps.run_folder(loaded, out), told)
+
+
+def learn(
+    config: GivenConfig,
+    *,
+    tables: Tables | None = None,
+    out: Location | None = None,
+    data: Location | None = None,
+    overrides: Overrides = (),
+    progress: bool = False,
+) -> Learnt:
+    """Learn the congestion of the days in [learn], and replay nothing."""
+    with configured(config, data, overrides, tables) as (loaded, _), shown(progress) as told:
+        return steps.learn_alone(loaded, steps.run_folder(loaded, out), told)
 
 
 def open_run(folder: Location) -> Result:

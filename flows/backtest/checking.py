@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import duckdb
 import pandas as pd
 
+from flows.backtest.learning import check_replayable, untaught
 from flows.backtest.period import warn_of_a_midnight_end
 from flows.backtest.steps import check_report_options, ingested
 from flows.progress import Progress
@@ -51,12 +52,14 @@ def check(config: Config, folder: Path | None, progress: Progress) -> Checked:
         store = stack.enter_context(ingested(config, folder, progress))
         check_report_options(config, store)
         warn_of_a_midnight_end(config, progress)
+        check_replayable(config, store)
         loader, days = DayLoader(store, config.settings, config.file.parent), []
         for day in config.settings.backtest.days:
             progress.stage(f"Checking {day}")
             try:
                 load_day(loader, day)
-                days.append((day, "ready", ""))
+                cause = untaught(config, store, day)
+                days.append((day, "gap", cause) if cause else (day, "ready", ""))
             except DayError as error:
                 days.append((day, "gap", str(error)))
         return Checked(

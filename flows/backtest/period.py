@@ -43,7 +43,7 @@ def warn_of_a_midnight_end(config: Config, progress: Progress) -> None:
 
 
 def fetch_downloads(config: Config, progress: Progress) -> None:
-    from connectors.miso.download import BASE_URL, download
+    from connectors.miso.download import BASE_URL, DEFAULT_REPORTS, download
 
     asked = config.settings.schedule.download
     assert asked
@@ -55,7 +55,7 @@ def fetch_downloads(config: Config, progress: Progress) -> None:
         days[0],
         days[-1],
         config.data / source.path,
-        reports=asked.reports,
+        reports=asked.reports or [*DEFAULT_REPORTS, *["rt_bc"] * bool(config.settings.learn)],
         base_url=asked.base_url or BASE_URL,
         pause_seconds=asked.pause_seconds,
         retries=asked.retries,

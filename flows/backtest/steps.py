@@ -1,7 +1,7 @@
 """A backtest as plain steps: ingest, check, solve, report."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 from connectors.ingest import ingest
 from flows.backtest.days import Days
+from flows.backtest.learning import Learnt, check_replayable, learn, with_learning_days
 from flows.backtest.period import fetch_downloads, narrowed, warn_of_a_midnight_end, widened
 from flows.progress import Progress
 from flows.results.result import Result
@@ -16,11 +17,13 @@ from flows.workers.one_day import NO_SPACE, Attempt, workbench
 from flows.workers.runners import Executor, open_runner
 from replay.config.loading import Location
 from replay.config.settings import Config
-from replay.errors import ReplayError
+from replay.errors import InputError, ReplayError
 from replay.results.claim import claim, remove_report
+from replay.results.learned import Learned
 from replay.results.manifest import listed_days, new_manifest, read_manifest, write_manifest
 from replay.results.run import Run
 from replay.store import Store
+from replay.store.checks import REQUIRED
 
 
 def run_folder(config: Config, out: Location | None) -> Path:
@@ -43,10 +46,12 @@ def backtest(
     with naming_a_full_disk(folder), claim(folder, searched):
         began = time.perf_counter()
         if as_of and config.settings.schedule.download:
-            executor.step("Download", lambda: fetch_downloads(searched, progress))
+            executor.step("Download", lambda: fetch_downloads(with_learning_days(searched), progress))
         with _timed(seconds, "ingest"):
             progress.stage("Reading the sources")
-            store = executor.step("Ingest", lambda: ingest(searched, folder, progress.stage))
+            store = executor.step(
+                "Ingest", lambda: ingest(with_learning_days(searched), folder, progress.stage)
+            )
         for warning in store.warnings:
             progress.note(warning)
         progress.log(f"The store is up to date with the sources. Files: {len(store.hashes):,}.")
@@ -57,6 +62,12 @@ def backtest(
         elif config.settings.report.thresholds.model_dump(exclude_none=True):
             progress.note("Without a report, report.thresholds are not checked.")
         _warn(config, folder, progress)
+        check_replayable(config, store)
+        if config.settings.learn:
+            with _timed(seconds, "learn"):
+                executor.step("Learn", lambda: learn(config, folder, store, progress))
+        else:
+            Learned(folder).keep_only([])
         days, manifest = Days(Attempt(folder, config), progress, executor), _manifest(config, store)
         try:
             with _timed(seconds, "load"):
@@ -74,15 +85,28 @@ def backtest(
 
 
 @contextmanager
-def ingested(config: Config, folder: Path, progress: Progress) -> Iterator[Store]:
+def ingested(
+    config: Config, folder: Path, progress: Progress, required: Sequence[str] = REQUIRED
+) -> Iterator[Store]:
     """Bring the store up to date, and hold the folder while it is looked at."""
     with naming_a_full_disk(folder), claim(folder, config):
-        store = ingest(config, folder, progress.stage)
+        store = ingest(with_learning_days(config), folder, progress.stage, required)
         for warning in store.warnings:
             progress.note(warning)
         if read_manifest(folder)["status"] in ("ingesting", "ingested"):  # else it describes the solved days
             write_manifest(folder, _manifest(config, store) | {"status": "ingested"})
         yield store
+
+
+def learn_alone(config: Config, folder: Path, progress: Progress) -> Learnt:
+    """Learn, and replay nothing: so prices and constraints are enough."""
+    if config.settings.learn is None:
+        raise InputError(
+            f"{config.file}: there is no [learn]. Add it, with the start and end of the days to learn from."
+        )
+    with ingested(config, folder, progress, ("published_prices", "published_constraints")) as store:
+        learn(config, folder, store, progress)
+        return Learnt(folder, synthetic=store.synthetic)
 
 
 def check_report_options(config: Config, store: Store) -> None:
@@ -158,7 +182,7 @@ def _warn(config: Config, folder: Path, progress: Progress) -> None:
 def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
     began = time.perf_counter()
     yield
-    seconds[stage] = round(seconds[stage] + time.perf_counter() - began, 3)
+    seconds[stage] = round(seconds.get(stage, 0) + time.perf_counter() - began, 3)
 
 
 def _now() -> str:

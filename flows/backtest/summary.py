@@ -6,6 +6,7 @@ from textwrap import fill
 import pandas as pd
 
 from flows.backtest.checking import Checked
+from flows.backtest.learning import Learnt
 from flows.results.result import Result
 from replay.errors import some
 
@@ -72,6 +73,29 @@ def check_lines(checked: Checked) -> Iterator[str]:
         yield f"Note ({note['source']}, {note['topic']}, {counted(note['count'], 'time')}): {note['message']}"
     ready = int((checked.days["status"] == "ready").sum())
     yield f"{ready:,} of {counted(len(checked.days), 'day')} can be solved."
+
+
+def learnt_lines(learnt: Learnt) -> Iterator[str]:
+    """Of the last window that taught anything."""
+    if learnt.synthetic:
+        yield SYNTHETIC
+    windows = learnt.windows[learnt.windows["error"].isna()]
+    last = windows.iloc[-1]
+    among = f", the last of {len(windows):,} windows" if len(windows) > 1 else ""
+    yield f"Learnt from {counted(last['days'], 'day')}, {last['learnt_from']} to {last['learnt_to']}{among}."
+    statuses = learnt.limits["status"][learnt.limits["learnt_from"] == last["learnt_from"]].value_counts()
+    if len(statuses):
+        yield f"Constraints: {', '.join(f'{count:,} {status}' for status, count in statuses.items())}."
+    if pd.isna(last["trial_mae"]):
+        yield "Limits are not learnt: that takes offers, loads and actual_output, and no branches."
+    else:
+        yield (
+            f"On learning days set aside, the error at the nodes is {last['trial_mae']:.2f} a MWh, and a "
+            f"copper plate's is {last['trial_copper_plate_mae']:.2f}. Those days chose the constraints, so "
+            "this is no score."
+        )
+    yield from last["notes"]
+    yield f"Tables: {learnt.folder}"
 
 
 def _coverage_lines(coverage: pd.DataFrame) -> Iterator[str]:

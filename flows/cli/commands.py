@@ -125,6 +125,18 @@ def check(
 
 
 @app.command()
+def learn(
+    config: ConfigFile, out: Out = None, data: Data = None, overrides: Set = None, quiet: Quiet = False
+) -> None:
+    """Only learn congestion from published prices."""
+    from flows.backtest.summary import learnt_lines
+
+    learnt = flows.learn(config, out=out, data=data, overrides=overrides or (), progress=not quiet)
+    print_lines(learnt_lines(learnt))
+    fail_on(list(learnt.windows["error"].dropna()), "learned/windows")
+
+
+@app.command()
 def report(folder: RunFolder) -> None:
     """Build a run's report again."""
     from flows.backtest.summary import run_lines

@@ -15,10 +15,13 @@ from replay.inputs.bids import PATH, signs
 from replay.inputs.day import DayInputs
 from replay.inputs.day_ahead import load_day_ahead
 from replay.inputs.loading import DayLoader
+from replay.learning.inputs import learnt_inputs
 from replay.network.grid import positions
 from replay.network.topology import Topology
+from replay.results.learned import Learned
 from replay.results.run import Run
 from replay.results.schema import RESULTS
+from replay.store import Store
 
 TOLERANCE_MW = 0.05  # results are rounded, and there may be thousands of units
 
@@ -47,7 +50,7 @@ class Replayed:
         self.run, self.day_ahead = run, day_ahead or run.settings.day_ahead.alone
         self.seconds = 3600 if self.day_ahead else 60 * run.settings.backtest.interval_minutes
         settings = run.settings.model_copy(update={"solver": Solver()})  # the user's own code is not run
-        self.loader = DayLoader(run.store, settings, run.config.file.parent)
+        self.loader = DayLoader(_inputs(run), settings, run.config.file.parent)
 
     def intervals(self, day: date, starts: Ints) -> Iterator[Solved]:
         """Those of a solved day that start at these seconds."""
@@ -126,6 +129,18 @@ class Replayed:
         rows = self._rows(day, starts, table).sort_values("at", kind="stable")
         edges = np.searchsorted(rows["at"], np.arange(len(starts) + 1))
         return [rows.iloc[edges[at] : edges[at + 1]] for at in range(len(starts))]
+
+
+def _inputs(run: Run) -> Store:
+    if run.settings.learn is None:
+        return run.store
+    window, *others = run.settings.learn.windows(run.settings.backtest.days)
+    if others:
+        raise InputError(
+            f"{run.folder} learnt from a rolling window, so its network changes from day to day. Read the "
+            "tables constraints and shift_factors instead."
+        )
+    return learnt_inputs(run.store, Learned(run.folder), window, run.settings.market).store
 
 
 def _settings(controls: pd.DataFrame, kind: str, names: list[str]) -> Floats:

@@ -6,12 +6,13 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
 
+from flows.workers.learnt import LearntDays
 from replay.config.operations import Cluster
 from replay.config.settings import Config
 from replay.errors import DayError, InputError, ReplayError
@@ -65,11 +66,16 @@ class Workbench:
 
     def __init__(self, attempt: Attempt) -> None:
         config = attempt.config
-        self._loader = DayLoader(Store.open(attempt.folder), config.settings, config.file.parent)
+        self.learnt = LearntDays(attempt.folder, config) if config.settings.learn else None
+        self._load = (
+            self.learnt.load
+            if self.learnt
+            else partial(load_day, DayLoader(Store.open(attempt.folder), config.settings, config.file.parent))
+        )
         self._kept: dict[date, MarketDay] = {}
 
     def load(self, day: date) -> MarketDay:
-        return self._kept.pop(day) if day in self._kept else load_day(self._loader, day)
+        return self._kept.pop(day) if day in self._kept else self._load(day)
 
     def keep(self, day: date, inputs: MarketDay) -> None:
         """Save loading the first day twice. Later ones are not kept, as memory would grow with the period."""
@@ -144,6 +150,8 @@ def _solve(job: Job) -> Outcome:
         # On vectors this short, more threads only spin, and would make rounding depend on the machine.
         with threadpool_limits(1, "blas"):
             result = clear_markets(inputs, state)
+            if learnt := workbench(job.attempt).learnt:
+                result = learnt.completed(job.day, result, partial(clear_markets, state=state))
     except Unsolved as error:
         draft = ledger.new_draft()
         files = write_files(draft, error.files)

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from replay.config.backtest import Backtest, DayOrMoment
 from replay.config.balancing import Balancing
 from replay.config.day_ahead import DayAhead, Settlement
+from replay.config.learn import Learn
 from replay.config.market import Market
 from replay.config.operations import Cluster, Schedule
 from replay.config.report import Report
@@ -48,6 +49,7 @@ class Settings(Section):
     source: list[SourceSettings] = Field(min_length=1)
     store: StoreSettings = StoreSettings()
     market: Market = Market()
+    learn: Learn | None = None
     scenario: Scenario = Scenario()
     day_ahead: DayAhead = DayAhead()
     settlement: Settlement = Settlement()
@@ -77,6 +79,8 @@ class Settings(Section):
     @model_validator(mode="after")
     def _times_fit(self) -> Self:
         backtest = self.backtest
+        if self.learn and self.schedule.lag_days is None and (overlap := self.learn.overlap(backtest.days)):
+            raise ValueError(overlap)
         for time in self.solver.write_lp:
             if (backtest.moment(time) - backtest.begins) % backtest.interval:
                 raise ValueError(

@@ -31,12 +31,12 @@ def build_grid(store: Store, settings: Settings) -> tuple[Grid, list[str]]:
     """Return the grid, and notes on what was left out of it."""
     all_branches = _rerated(store.read("branches").set_index("branch").sort_index(), settings)
     all_links = store.read("links").set_index("link").sort_index()
-    bus_table = _bus_table(store)
-    kv = bus_table["base_kv"]
+    all_buses = bus_table(store)
+    kv = all_buses["base_kv"]
     all_branches["base_kv"] = np.fmax(
         all_branches["from_bus"].map(kv).astype(float), all_branches["to_bus"].map(kv).astype(float)
     )
-    borders = draw_borders(bus_table, [all_branches, all_links], settings.market)
+    borders = draw_borders(all_buses, [all_branches, all_links], settings.market)
     notes = list(borders.notes)
     buses = _buses(borders, store)
     branches = _branches(borders.remaining(all_branches), buses, store, notes)
@@ -60,7 +60,7 @@ def build_grid(store: Store, settings: Settings) -> tuple[Grid, list[str]]:
     return grid, notes
 
 
-def _bus_table(store: Store) -> pd.DataFrame:
+def bus_table(store: Store) -> pd.DataFrame:
     """The buses table. A copper plate also gets a bus for each bus or area that other tables name."""
     given = store.read("buses").set_index("bus")
     if store.has("branches"):

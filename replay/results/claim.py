@@ -11,12 +11,13 @@ from filelock import FileLock, Timeout
 
 from replay.config.settings import Config
 from replay.errors import InputError, some
+from replay.results.learned import LEARNED_FOLDER
 from replay.results.ledger import LP_FOLDER, Ledger
 from replay.results.manifest import MANIFEST, new_manifest, read_manifest, write_manifest
 from replay.results.schema import RESULTS
 
 _REPORT_FILES = ("report.html", "metrics.json")
-_OUR_NAMES = (*RESULTS, *_REPORT_FILES, LP_FOLDER, "metrics", "inputs.json", "store", "days")
+_OUR_NAMES = (*RESULTS, *_REPORT_FILES, LP_FOLDER, LEARNED_FOLDER, "metrics", "inputs.json", "store", "days")
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from replay import __version__
 from replay.config.settings import Config, Settings
 from replay.config.validation import validated
 from replay.errors import InputError, suggestion
+from replay.results.learned import Learned
 from replay.results.ledger import Ledger
 from replay.results.manifest import MANIFEST, read_manifest
 from replay.results.records import DayRecord
@@ -82,6 +83,7 @@ class Run:
                 scan(connection, files).create_view(table)
             else:
                 connection.from_arrow(RESULTS[table].empty_table()).to_table(table)
+        Learned(self.folder).attach(connection)
         return connection
 
     def read(self, table: str) -> pd.DataFrame:

@@ -55,6 +55,8 @@ RESULTS |= {
     "uplift_causes": timed("unit market cause", "uplift"),
     # By the hour, for metered units. off_mwh counts both ways, and gain is paid less the added cost.
     "deviations": timed("unit", "instructed_mwh metered_mwh off_mwh paid cost gain"),
+    # The one price that a run with [learn] would have had with nothing learnt.
+    "copper_plate": timed("", "lmp"),
     "rents": timed("market", "congestion loss"),
 }
 # These have rows only where the inputs bring their rule into play.

@@ -17,6 +17,7 @@ _OTHER_SECTIONS = (
     "store",
     "market",
     "scenario",
+    "learn",
     "output",
     "report",
     "schedule",

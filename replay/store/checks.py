@@ -11,18 +11,23 @@ REQUIRED = ("units", "offers", "loads")
 _MAX_FAULTS = 10
 
 
-def check(store: Store, day_faults: Sequence[str]) -> None:
+def check(store: Store, day_faults: Sequence[str], required: Sequence[str] = REQUIRED) -> None:
     """Raise an InputError that lists the faults, with those that were found a day at a time."""
-    faults = [*_missing_tables(store), *_unknown_names(store), *_unknown_outages(store), *day_faults]
+    faults = [
+        *_missing_tables(store, required),
+        *_unknown_names(store),
+        *_unknown_outages(store),
+        *day_faults,
+    ]
     if faults:
         rest = [f"There are {len(faults) - _MAX_FAULTS} more faults."] if len(faults) > _MAX_FAULTS else []
         raise InputError("\n".join([*faults[:_MAX_FAULTS], *rest]))
 
 
-def _missing_tables(store: Store) -> Iterator[str]:
-    needed = dict.fromkeys(REQUIRED, "every backtest")
+def _missing_tables(store: Store, required: Sequence[str]) -> Iterator[str]:
+    needed = dict.fromkeys(required, "every backtest" if required == REQUIRED else "learning")
     if store.has("day_ahead_offers"):
-        del needed["offers"]
+        needed.pop("offers", None)
     if store.has("branches"):
         needed["buses"] = "a network with branches"
     for name, user in needed.items():

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from filelock import FileLock, Timeout
 
 from replay.errors import InputError, some
-from replay.store.checks import check
+from replay.store.checks import REQUIRED, check
 from replay.store.layout import INPUTS, MARKER, NewerFormatError, key_of, read_json, write_json
 from replay.store.parts import PartWriter, Summary
 from replay.store.periods import BY_KIND, LONGEST_SECONDS, period_of, spacing_notes, stated_period
@@ -54,7 +54,9 @@ class Shelf:
         draft.rename(folder)
         return Summary.read(folder)
 
-    def publish(self, parts: Sequence[Kept], facts: dict[str, Any]) -> Store:
+    def publish(
+        self, parts: Sequence[Kept], facts: dict[str, Any], required: Sequence[str] = REQUIRED
+    ) -> Store:
         """Check the parts together, and only then make them the run's inputs."""
         before = self._inputs_before()
         inside = self.folder.is_relative_to(self._run)  # so that the run's folder can be moved
@@ -70,7 +72,7 @@ class Shelf:
         inputs["parts"] = sorted({part.key for part in parts} | days.parts)
         inputs["passed"] = days.passed
         store = Store(self.folder, inputs)
-        check(store, days.faults)
+        check(store, days.faults, required)
         # The parts of the inputs before stay too, for whoever is still reading them.
         changed = before.get("parts") != inputs["parts"]
         inputs["parts_before"] = before.get("parts" if changed else "parts_before", [])

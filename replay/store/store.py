@@ -33,7 +33,7 @@ class Store:
     """The inputs as they stood when it was opened. A later ingest does not change what it gives."""
 
     def __init__(self, folder: Path, inputs: dict[str, Any]) -> None:
-        self.folder = folder
+        self.folder, self.inputs = folder, inputs
         self.zone = ZoneInfo(inputs["timezone"])
         self.hashes: dict[str, str] = inputs["hashes"]
         self.notes = [StoreNote(*note) for note in inputs["notes"]]

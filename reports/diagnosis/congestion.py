@@ -55,6 +55,8 @@ class CongestionDiagnosis:
         self.obstacle = None
         if not self.study.options.diagnosis:
             self.obstacle = "switched off"
+        elif self.study.settings.learn:
+            self.obstacle = "learnt"
         elif not (self.study.has("branches") or self.study.has("flowgates")):
             self.obstacle = "no network"
         elif len(matching.nodes) < self.needed:

@@ -13,6 +13,7 @@ from reports.study.nodes import node_weights
 
 if TYPE_CHECKING:
     from replay.inputs.series import ByBus, Intervals
+    from replay.network.network import Network
     from replay.network.topology import Topology
 
 Constraint = tuple[str, str]  # name and contingency
@@ -33,12 +34,16 @@ class Factors:
 
         A constraint that is not the network's has none, and its row is NaN.
         """
-        network, factors = self.study.loader.network, np.full((len(constraints), len(nodes)), np.nan)
+        loader, learnt = self.study.loader_on(self.study.backtest.day_of(start))
+        constraints = [learnt.get(each, each) for each in constraints]
+        network, factors = loader.network, np.full((len(constraints), len(nodes)), np.nan)
         topology = network.topology(start)
         if topology is not self._topology:
             self._topology, self._rows = topology, {}
             self._weights = node_weights(network, self.nodes, topology.priced)
-        if new := [each for each in constraints if each not in self._rows and self._exists(topology, each)]:
+        if new := [
+            each for each in constraints if each not in self._rows and _exists(network, topology, each)
+        ]:
             self._rows |= dict(zip(new, np.nan_to_num(network.shift_factors(start, new)), strict=True))
         if rows := [row for row, each in enumerate(constraints) if each in self._rows]:
             load = self._load(start) * topology.priced
@@ -47,20 +52,11 @@ class Factors:
             factors[rows] = ((self._weights @ at_buses)[nodes] - reference @ at_buses / reference.sum()).T
         return factors
 
-    def _exists(self, topology: "Topology", constraint: Constraint) -> bool:
-        network, (name, contingency) = self.study.loader.network, constraint
-        if contingency != "base":
-            return name in network.branches and contingency in network.contingencies(topology).names
-        return any(
-            name in names
-            for names in (network.branches, network.grid.flowgates.names, topology.asynchronous_parts)
-        )
-
     def _load(self, start: datetime) -> Floats:
         study, moment = self.study, int(start.timestamp())
         day = study.backtest.day_of(start)
         first, stop = (int(each.timestamp()) for each in study.backtest.span(day))
-        if not study.day_ahead and len(study.loader.network.buses) > _FEW_BUSES:
+        if not study.day_ahead and len(study.loader_on(day)[0].network.buses) > _FEW_BUSES:
             first += (moment - first) // HOUR * HOUR
             stop = min(stop, first + HOUR)
         loads, intervals = self._loads(day, first, stop)
@@ -70,10 +66,20 @@ class Factors:
         """Real time reads the loads alone, which is far quicker than all of a day's inputs."""
         from replay.inputs.series import Intervals
 
-        study, loader = self.study, self.study.loader
+        study, loader = self.study, self.study.loader_on(day)[0]
         if study.day_ahead:
             inputs = loader.load(day)
             return inputs.loads, inputs.intervals
         intervals = Intervals(np.arange(first, stop, study.interval), study.interval)
         rows = loader.demand.load_rows(intervals, study.settings.scenario.load)
         return loader.demand.load(rows, intervals, []), intervals
+
+
+def _exists(network: "Network", topology: "Topology", constraint: Constraint) -> bool:
+    name, contingency = constraint
+    if contingency != "base":
+        return name in network.branches and contingency in network.contingencies(topology).names
+    return any(
+        name in names
+        for names in (network.branches, network.grid.flowgates.names, topology.asynchronous_parts)
+    )

@@ -21,6 +21,7 @@ _STATUS = {
     "fit equally well. That takes at least {needed} in the same hour.",
     "no congestion error": "Errors are alike at all nodes: no sign of a missed or invented constraint.",
     "no network": "The inputs have no branches or flowgates, so no constraint can be named.",
+    "learnt": "The constraints were learnt, so the section on learnt congestion splits their error.",
     "switched off": "The search for missed constraints is switched off (report.diagnosis).",
 }
 _METHODS = {

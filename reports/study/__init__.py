@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +11,13 @@ import duckdb
 import pandas as pd
 
 from replay.config.backtest import Backtest
+from replay.config.learn import Window
 from replay.config.settings import Solver
 from replay.errors import InputError
+from replay.results.learned import UNIT_BUS, Learned
 from replay.results.run import Run
 from replay.results.schema import RESULTS
+from replay.store import Store
 
 if TYPE_CHECKING:
     from replay.inputs.loading import DayLoader
@@ -45,6 +48,7 @@ class Study:
         self.actual = "published awards" if day_ahead else "actual output"
         self.options = run.settings.report
         self.synthetic = bool(run.store.synthetic)
+        self._learnt_loader = lru_cache(1)(self._open_learnt)
         self.interval = int(self.backtest.interval.total_seconds())
 
     def frame(self, query: str, *parameters: object) -> pd.DataFrame:
@@ -86,6 +90,8 @@ class Study:
 
     def lossless(self, day: date) -> bool:
         losses = self.settings.market.on(day).losses
+        if learn := self.settings.learn:
+            return losses == "none" or not Learned(self.run.folder).facts(learn.window(day)).get("has_losses")
         return losses == "none" or (losses == "given" and not self.run.store.has("loss_factors"))
 
     @property
@@ -97,10 +103,25 @@ class Study:
     @cached_property
     def loader(self) -> "DayLoader":
         """For the network and the loads. A report runs none of the user's own constraints."""
+        return self._loader(self.run.store)
+
+    def loader_on(self, day: date) -> tuple["DayLoader", dict[tuple[str, str], tuple[str, str]]]:
+        """With what was learnt for the day, and the network's name for each learnt constraint."""
+        if (learn := self.settings.learn) is None:
+            return self.loader, {}
+        return self._learnt_loader(learn.window(day))
+
+    def _open_learnt(self, window: Window) -> tuple["DayLoader", dict[tuple[str, str], tuple[str, str]]]:
+        from replay.learning.inputs import learnt_inputs
+
+        learnt = learnt_inputs(self.run.store, Learned(self.run.folder), window, self.settings.market)
+        return self._loader(learnt.store), {named: (gate, "base") for gate, named in learnt.names.items()}
+
+    def _loader(self, store: Store) -> "DayLoader":
         from replay.inputs.loading import DayLoader  # slow to import, and many reports need no network
 
         settings = self.settings.model_copy(update={"solver": Solver()})
-        return DayLoader(self.run.store, settings, self.run.config.file.parent)
+        return DayLoader(store, settings, self.run.config.file.parent)
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -137,6 +158,11 @@ def opened(run: Run, *, day_ahead: bool = False, as_stored: bool = False) -> Ite
             day_ahead |= not as_stored and has_day_ahead(connection) and not _has_rows(connection, "prices")
             if day_ahead:
                 _show_day_ahead(connection)
+            if Learned(run.folder).windows():
+                connection.execute(
+                    f"""CREATE TEMP VIEW units AS SELECT * REPLACE (CASE WHEN unit IN (SELECT unit FROM
+                    unit_locations) THEN '{UNIT_BUS}' || unit ELSE bus END AS bus) FROM memory.units"""
+                )
             yield Study(run, connection, day_ahead=day_ahead)
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
             if ".parquet" not in str(error):

@@ -23,6 +23,8 @@ def check_nodes(config: Config, store: Store) -> None:
     if not (any(named.values()) or store.has("positions")):
         return
     known = {name for table, columns in _NAMES.items() for c in columns for name in store.distinct(table, c)}
+    if config.settings.learn:
+        known.update(store.distinct("published_prices", "node"))
     if store.has("positions"):
         published = ("published_prices", "published_day_ahead_prices")
         check_positions(store, known.union(*(store.distinct(table, "node") for table in published)))

@@ -20,6 +20,7 @@ DESCRIBED_ELSEWHERE = {
     "day_ahead": "day-ahead",
     "settlement": "settlement",
     "balancing": "balancing",
+    "learn": "learning",
     "schedule": "operations",
     "cluster": "operations",
 }
