@@ -103,12 +103,15 @@ def _periods(findings: Findings, grid: Grid) -> tuple[pd.DataFrame, str]:
         USING (time) GROUP BY 1"""
     )
     periods = periods.set_index("period").reindex(range(grid.count)).astype(float)
+    without_error = "shadow_price" if periods["shadow_price"].max() > 0 else "energy_price"
     if not market.scored:
-        return periods, "shadow_price" if periods["shadow_price"].max() > 0 else "energy_price"
+        return periods, without_error
     scores = market.scores.periods
     columns = ["n", "bias", "worst_node", "worst_simulated", "worst_published"]
     parts = {f"{name}_error": scores[f"{name}_mae"] for name in COMPONENTS if not market.components_cancel}
-    return periods.join(scores[columns]).assign(error=scores["mae"], **parts), "error"
+    exact = (scores["worst_simulated"] - scores["worst_published"]).abs() <= 0.01 + 1e-6
+    periods = periods.join(scores[columns]).assign(error=scores["mae"], exact=exact, **parts)
+    return periods, without_error if market.exact and findings.system["intervals"] else "error"
 
 
 def _leads(hours: pd.DataFrame, grid: Grid) -> pd.DataFrame:

@@ -47,7 +47,9 @@ def caveats(findings: Findings) -> list[Paragraph]:
     topics = {
         topic: message for _, topic, message, _ in reversed(study.run.store.notes) if _WEIGHTY.search(topic)
     }
-    notes += [without_folders(study.run, message) for _, message in sorted(topics.items())]
+    told = [message for _, message in sorted(topics.items())]
+    warned = [line for line in study.run.store.warnings if not line.startswith(tuple(told))]
+    notes += [without_folders(study.run, message) for message in (*warned, *told)]
     return [*(Paragraph(text, "warning") for text in warnings), *map(Paragraph, notes)]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date, datetime, timedelta
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 HOUR = 3_600
 DAY = 24 * HOUR
+_OPEN = ContextVar[tuple[tuple[Run, duckdb.DuckDBPyConnection], ...]]("open", default=())
 _PREFIX = "day_ahead_"
 # What the day-ahead market is scored against. None: that input tells only of real time.
 _DAY_AHEAD_INPUTS = {
@@ -148,7 +150,7 @@ def opened(run: Run, *, day_ahead: bool = False, as_stored: bool = False) -> Ite
 
     `as_stored` shows both markets, each table under its own name.
     """
-    with run.connect() as connection:
+    with _connected(run) as connection:
         # Scoring reads a few days at a time, and would otherwise parse each file's footer every time.
         connection.execute("SET parquet_metadata_cache = true")
         # Its cache of file contents would grow with the period, and nothing is read often enough to gain.
@@ -168,6 +170,21 @@ def opened(run: Run, *, day_ahead: bool = False, as_stored: bool = False) -> Ite
             if ".parquet" not in str(error):
                 raise
             raise unreadable(str(error).splitlines()[0]) from None
+
+
+@contextmanager
+def _connected(run: Run) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A study opened within another of the same run shares its views, which are slow to make.
+
+    It has a cursor of its own, so that the other's temporary views stay out of its sight.
+    """
+    shared = next((connection for other, connection in _OPEN.get() if other is run), None)
+    with shared.cursor().execute("SET TimeZone = 'UTC'") if shared else run.connect() as connection:
+        before = _OPEN.set((*_OPEN.get(), (run, connection)))
+        try:
+            yield connection
+        finally:
+            _OPEN.reset(before)
 
 
 def unreadable(cause: str) -> InputError:

@@ -19,7 +19,7 @@ class Explorer {
   constructor(data) {
     Object.assign(this, { data, clock: new Clock(data.clock), measure: MEASURES[data.measure], values: data.periods[data.measure] });
     this.nodeAt = new Map(data.nodes.map((name, place) => [name, place]));
-    this.colouring = data.scored ? "Error" : "Simulated price";
+    this.colouring = data.measure === "error" ? "Error" : "Simulated price";
     this.node = data.charted[0];
     this.makeCharts();
     this.makeControls();
@@ -97,7 +97,7 @@ class Explorer {
     const map = this.map = new NetworkMap(byId("map"), this.data.network, { describe, choose: (node) => this.choose(node) });
     const names = this.data.scored ? ["Error", "Simulated price", "Published price"] : ["Simulated price"];
     this.colourings = names.map((name) => button(name, () => { this.colouring = name; this.paint(); }));
-    byId("colouring").append(element("span", "note", "Colour by"), ...this.colourings);
+    if (this.data.scored) byId("colouring").append(element("span", "note", "Colour by"), ...this.colourings);
     const moves = { closer: () => map.scale(1 / 2), farther: () => map.scale(2), "to-marks": () => map.showMarks(), "to-all": () => map.showAll() };
     for (const [id, move] of Object.entries(moves)) byId(id).addEventListener("click", move);
   }
@@ -119,8 +119,15 @@ class Explorer {
     const { start, end } = this.overview.figure.x_range;
     if (time < start || time > end) this.overview.zoom(time - (end - start) / 2, time + (end - start) / 2);
     if (this.map) this.paint();
-    const worst = atWorst && !this.chosen && interval.facts.n;
-    this.showNode(worst ? this.nodeAt.get(interval.facts.worst_node) : this.node);
+    this.showNode(atWorst && !this.chosen ? this.worstNode() : this.node);
+  }
+
+  /** The one with the largest error or, of those followed through time, the farthest from the energy price. */
+  worstNode() {
+    const { data, interval } = this, { facts } = interval;
+    if (data.measure === "error") return facts.n ? this.nodeAt.get(facts.worst_node) : this.node;
+    const distance = (node) => Math.abs(interval.prices(node)?.[0] - facts.energy_price) || 0;
+    return data.charted.reduce((worst, node) => (distance(node) > distance(worst) ? node : worst), this.node);
   }
 
   choose(node) {
@@ -151,7 +158,7 @@ class Explorer {
     byId("map-colours").replaceChildren(...map.colour(values, scale, colouring === "Error"));
     byId("map-marks").replaceChildren(...map.mark(interval.marks()));
     byId("to-marks").disabled = !map.marked.length;
-    map.unit.textContent = colouring === "Error" ? `Simulated less published, ${UNIT}` : UNIT;
+    map.unit.textContent = colouring === "Error" ? `Simulated less published, ${UNIT}` : `${colouring}, ${UNIT}`;
     const partly = !interval.snapshot && (data.charted.length < data.nodes.length || data.series_seconds !== data.seconds);
     map.remark.textContent = partly ? "Only the numbered intervals colour every node." : "";
     byId("map-note").textContent = `Click a node to take its price apart. Drag to move, and scroll with Ctrl held to zoom. ${data.network.note}`;

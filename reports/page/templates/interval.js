@@ -1,6 +1,6 @@
 "use strict";
 // One interval in words and tables, from what reports/explore put in the page.
-const MOST_PARTS = 6;
+const MOST_PARTS = 6, ROWS_IN_SIGHT = 9;
 const constraintName = ({ name, contingency }) => (contingency === "base" ? name : `${name} [${contingency}]`);
 const counted = (amount, noun) => `${number(amount, 0)} ${noun}${amount === 1 ? "" : "s"}`;
 const inWords = (names) => (names.length > 3 ? `${names.slice(0, 3).join(", ")} and ${names.length - 3} more` : names.join(", "));
@@ -21,6 +21,7 @@ function listing(id, title, header, rows, texts, ...notes) {
   const line = (tag, cells) => element("tr", "", ...kept.map((column) => element(tag, column < texts ? "text" : "", cells[column] ?? "")));
   const table = element("table", "", element("thead", "", line("th", header)), element("tbody", "", ...rows.map((row) => line("td", row))));
   const box = element("div", "", element("h3", "", title), rows.length ? element("div", "scroll", table) : "");
+  if (rows.length > ROWS_IN_SIGHT) notes.unshift(`Scroll for all ${rows.length} rows.`);
   box.append(element("p", "note", ...notes.filter(Boolean).flatMap((note) => [note, " "])));
   box.id = id;
   return box;
@@ -65,12 +66,10 @@ class Interval {
   /** What happened, then its likely causes. */
   why() {
     const { facts } = this, said = (...parts) => element("p", "", ...parts), strong = (text) => element("strong", "", text);
-    if (!facts.n) {
-      if (!Number.isFinite(facts.energy_price)) return [said("The run has no prices for this interval.")];
-      const unscored = this.data.scored ? " No published price is matched, so it is not scored." : "";
-      return [said(`The energy price is ${money(facts.energy_price)}/MWh, at a load of ${number(facts.load_mw, 0)} MW.${unscored}`)];
-    }
-    if (Math.abs(facts.worst_simulated - facts.worst_published) < 0.0101) return [said("The replay matches every published price to the cent.")];
+    if (!facts.n && !Number.isFinite(facts.energy_price)) return [said("The run has no prices for this interval.")];
+    const energy = `The energy price is ${money(facts.energy_price)}/MWh, at a load of ${number(facts.load_mw, 0)} MW.`;
+    if (!facts.n) return [said(energy, this.data.scored ? " No published price is matched, so it is not scored." : "")];
+    if (facts.exact) return [said(`${energy} The replay matches every published price to the cent.`)];
     const lean = Math.abs(facts.bias) >= 0.8 * facts.error ? `, mostly too ${facts.bias > 0 ? "high" : "low"}` : "";
     const lines = [said(
       `On average over ${counted(facts.n, "node")}, the replay is ${money(facts.error)}/MWh off${lean}. It is worst at `, strong(facts.worst_node),
@@ -128,7 +127,8 @@ class Interval {
       "price", `Price at ${name}, ${UNIT}`, ["Part", "Simulated", "Published", "Error"], rows, 1,
       prices ? "" : "This page does not hold that node's price for this interval.",
       this.data.loss_removed && prices && !this.snapshot?.prices.published_loss ? "Where the replay has no losses, the published price is less its loss component." : "",
-      "For more:", element("code", "", `replay explain DIR --node ${quoted} --time ${time}`),
+      this.data.intervals > 1 ? `Simulated prices and shadow prices are means over ${this.data.intervals} dispatch intervals.` : "",
+      "For more:", element("code", "", `replay explain DIR --node ${quoted} `, element("span", "", `--time ${time}`)),
     );
     const shares = parts.map((part) => [part.name, signed(part.price)]);
     if (parts.length) box.append(listing("parts", "Its simulated congestion, by constraint", ["Constraint", UNIT], shares, 1));

@@ -1,7 +1,6 @@
 "use strict";
 // The network in one interval: nodes coloured by a value, and lines that matter marked.
-const DIVERGING = ["#17508f", "#4a8cc7", "#a9cbe6", "#e9e9e4", "#f6c08a", "#e07b35", "#a3301b"];
-const RISING = ["#fbf0b2", "#c9e3a0", "#82c9a5", "#45a9b8", "#2b7db6", "#2a4d9b", "#1b2260"];
+const COLOURS = ["#17508f", "#4a8cc7", "#a9cbe6", "#e9e9e4", "#f6c08a", "#e07b35", "#a3301b"];
 const MARKS = {
   missed: { label: "Missed: published as binding, or priced as if it were", colour: "#c2188f" },
   mispriced: { label: "Binds in the replay, at another price than is implied", colour: "#7a3fd1" },
@@ -10,46 +9,46 @@ const MARKS = {
   out: { label: "Out of service in the inputs", colour: "#7d8794", dashed: true, plain: true },
 };
 const MOST_LABELS = 6;
+const FEW_BUSES = 30; // so few that each is named, and is large enough to lie over a marked line
 
-/** Six bounds between seven colours. Errors are set about zero, and grow by steps so that small ones show. */
-function classes(values, diverging) {
-  const known = values.filter(Number.isFinite).map((value) => (diverging ? Math.abs(value) : value)).sort();
-  const at = (share) => known[Math.floor(share * (known.length - 1))] ?? 0;
-  if (diverging) {
-    const top = Math.max(at(0.98), 0.1) / 1.5, rounds = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(top)));
-    const most = rounds.find((each) => each <= top), bounds = [most / 5 / 5, most / 5, most].map((bound) => Math.max(Number(bound.toPrecision(1)), 0.01));
-    return [...bounds.map((bound) => -bound).reverse(), ...bounds];
-  }
-  const [low, high] = at(0.98) - at(0.02) > 0.07 ? [at(0.02), at(0.98)] : [at(0) - 0.07, at(1) + 0.07];
-  return [1, 2, 3, 4, 5, 6].map((step) => low + (high - low) * step / 7);
+/** Six bounds between seven colours, about zero or the median. They grow by steps, so that small ones show. */
+function classes(values, aboutZero) {
+  const known = values.filter(Number.isFinite).sort(), median = aboutZero ? 0 : known[known.length >> 1] ?? 0;
+  const distances = known.map((value) => Math.abs(value - median)).sort();
+  const top = Math.max(distances[Math.ceil(0.98 * (known.length - 1))] ?? 0, 0.4) / 1.5;
+  const most = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(top))).find((each) => each <= top);
+  const steps = [most / 20, most / 5, most].map((step) => Math.max(Number(step.toPrecision(1)), 0.01));
+  const digits = steps[0] >= 1 ? 0 : 2, centre = Number(median.toFixed(digits));
+  return { bounds: [...steps.map((step) => centre - step).reverse(), ...steps.map((step) => centre + step)], digits };
 }
 
 class NetworkMap extends Canvas {
   constructor(box, network, { describe, choose }) {
-    super(box, network.buses.length < 12 ? 300 : Math.min(500, 1.1 * box.clientWidth), { min_border: 0, background_fill_color: "#fafbfc" });
+    super(box, network.buses.length < 12 ? 300 : Math.min(500, 1.1 * box.clientWidth), { x_axis_location: null, y_axis_location: null, min_border: 0, background_fill_color: "#fafbfc" });
     const { figure } = this, { x, y, lines, ends, places, buses } = this.network = network;
     this.lineAt = new Map(lines.map((name, place) => [name, place]).reverse());
     this.flowgates = new Map(network.flowgates);
-    this.size = Math.max(2, Math.min(22, 140 / Math.sqrt(buses.length)));
+    this.size = Math.min(22, 1.5 + 120 / Math.sqrt(buses.length));
     const end = (axis, side) => ends.subarray(side * lines.length, (side + 1) * lines.length).map((bus) => axis[bus]);
     this.segments = { x0: end(x, 0), y0: end(y, 0), x1: end(x, 1), y1: end(y, 1) };
-    figure.axis.visible = figure.grid.visible = false;
+    figure.grid.visible = false;
     const dense = buses.length > 5000, dots = () => ({ x: [], y: [] }), strokes = () => ({ x0: [], y0: [], x1: [], y1: [] });
     const lettering = { text_font: FONT, text_font_size: "12px", text_align: "center", text_baseline: "middle" };
     // One path with gaps is drawn far faster than a stroke for each line.
     const path = (from, to) => new Float64Array(3 * lines.length).map((_, at) => (at % 3 === 2 ? NaN : (at % 3 ? to : from)[Math.floor(at / 3)]));
     const { x0, y0, x1, y1 } = this.segments;
     this.add("Line", { x: path(x0, x1), y: path(y0, y1) }, { line_color: "#b9c0c9", line_width: dense ? 0.5 : 1 });
-    this.dots = DIVERGING.map(() => this.add("Scatter", dots(), { size: this.size, marker: dense ? "square" : "circle", line_color: dense ? null : "#00000055", line_width: 0.6 }));
+    this.dots = COLOURS.map(() => this.add("Scatter", dots(), { size: this.size, marker: dense ? "square" : "circle", line_color: dense ? null : "#00000055", line_width: 0.6 }));
     this.marks = Object.fromEntries(Object.entries(MARKS).reverse().map(([kind, { colour, dashed, plain }]) => [
       kind, this.add("Segment", strokes(), { line_color: colour, line_width: plain ? 2 : 4, line_dash: dashed ? [5, 3] : [] }),
     ]));
+    if (buses.length <= FEW_BUSES) figure.renderers = [...figure.renderers.filter((each) => !this.dots.includes(each)), ...this.dots];
     this.ring = this.add("Scatter", dots(), { size: this.size + 10, fill_color: null, line_color: INK, line_width: 1.5 });
     this.leaders = this.add("Segment", { ...strokes(), line_color: [] });
     this.labels = this.add("Text", { ...dots(), text: [], text_color: [] }, {
       ...lettering, text_font_style: "bold", background_fill_color: "white", background_fill_alpha: 0.9, padding: 2,
     });
-    if (buses.length <= 30) this.add("Text", { x, y, text: buses }, { ...lettering, y_offset: this.size / 2 + 15, text_color: SOFT });
+    if (buses.length <= FEW_BUSES) this.add("Text", { x, y, text: buses }, { ...lettering, y_offset: this.size / 2 + 15, text_color: SOFT });
     const wheel = new Bokeh.WheelZoomTool({ modifiers: { ctrl: true } });
     figure.add_tools(wheel, ...(BY_TOUCH ? [] : [new Bokeh.PanTool()]));
     figure.toolbar.active_scroll = wheel;
@@ -96,7 +95,7 @@ class NetworkMap extends Canvas {
   /** Show these buses, with a step across as long as a step up. */
   showBuses(buses, least = 0.01) {
     const bounds = (axis) => buses.reduce(([low, high], bus) => (Number.isFinite(axis[bus]) ? [Math.min(low, axis[bus]), Math.max(high, axis[bus])] : [low, high]), [Infinity, -Infinity]);
-    const [[left, right], [bottom, top]] = [this.network.x, this.network.y].map(bounds), margin = 3 * this.size + 30;
+    const [[left, right], [bottom, top]] = [this.network.x, this.network.y].map(bounds), margin = 3 * this.size + 24;
     const perPixel = Math.max((right - left) / (this.box.clientWidth - margin), Math.max(top - bottom, least) / (this.figure.height - margin));
     if (left <= right) this.centre((left + right) / 2, (bottom + top) / 2, perPixel);
   }
@@ -120,22 +119,21 @@ class NetworkMap extends Canvas {
   }
 
   /** Colour the nodes, and return the legend's entries. `scale` holds the values that set the colours. */
-  colour(values, scale, diverging) {
-    const { x, y, places } = this.network, bounds = classes(scale, diverging), colours = diverging ? DIVERGING : RISING;
-    const groups = colours.map(() => []), order = diverging ? [3, 2, 4, 1, 5, 0, 6] : [...colours.keys()];
+  colour(values, scale, aboutZero) {
+    const { x, y, places } = this.network, { bounds, digits } = classes(scale, aboutZero);
+    const groups = COLOURS.map(() => []), order = [3, 2, 4, 1, 5, 0, 6]; // the extremes on top
     for (const node of this.drawn) {
-      if (Number.isFinite(values[node])) groups[bounds.filter((bound) => (bound < 0 ? values[node] >= bound : values[node] > bound)).length].push(node);
+      if (Number.isFinite(values[node])) groups[bounds.filter((bound, at) => (at < 3 ? values[node] >= bound - 1e-6 : values[node] > bound + 1e-6)).length].push(node);
     }
     order.forEach((group, layer) => {
       const buses = groups[group].map((node) => places[node]);
-      this.dots[layer].glyph.fill_color = colours[group];
+      this.dots[layer].glyph.fill_color = COLOURS[group];
       this.dots[layer].data_source.data = { x: buses.map((bus) => x[bus]), y: buses.map((bus) => y[bus]) };
     });
     this.shown = order.flatMap((group) => groups[group]);
-    const digits = Math.min(...bounds.slice(1).map((bound, at) => bound - bounds[at])) >= 2 && bounds.every((bound) => !diverging || bound % 1 === 0) ? 0 : 2;
-    const texts = bounds.map((bound) => number(bound, digits, { signed: diverging }));
+    const texts = bounds.map((bound) => number(bound, digits, { signed: aboutZero }));
     const range = (group) => (group === 0 ? `under ${texts[0]}` : group === 6 ? `over ${texts[5]}` : `${texts[group - 1]} to ${texts[group]}`);
-    return colours.flatMap((colour, group) => (groups[group].length ? [swatch(colour, range(group), "dot")] : []));
+    return COLOURS.flatMap((colour, group) => (groups[group].length ? [swatch(colour, range(group), "dot")] : []));
   }
 
   linesOf(name) {

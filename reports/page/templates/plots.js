@@ -250,7 +250,7 @@ class TimePlot extends Canvas {
     this.remark.textContent = cut ? `The axis is cut: values run from ${number(low)} to ${number(high)}. Zoom in to see them.` : "";
     if (cut) [low, high] = [Math.max(low, under - reach / 2), Math.min(high, over + reach / 2)];
     const pad = high - low < 1 ? 1 : (high - low) / (this.snaps ? 9 : 14);
-    figure.y_range.setv({ start: low >= 0 && low < pad && this.kind === "stacked" ? 0 : low - pad, end: high + pad });
+    figure.y_range.setv({ start: low >= 0 && this.kind === "stacked" ? 0 : low - (low >= 0 && high - low < 1 ? Math.min(pad, low + 0.1) : pad), end: high + pad });
     this.onFit?.(high);
   }
 }
