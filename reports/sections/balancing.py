@@ -152,7 +152,9 @@ def _prices(found: Balancing) -> Iterator[Block]:
     if len(found.forecast) > 1 and found.forecast["error_mw"].round(3).any():
         svg = balancing_charts.by_hour_of_day(found.forecast["error_mw"], found.study.synthetic)
         legend = [("Mean", charts.SIMULATED), ("Four days in five", balancing_charts.BAND)]
-        yield Chart("Load forecast less actual load", svg, legend, wide=False)
+        yield Chart(
+            "Load forecast less actual load", svg, legend[: 1 + (len(found.forecast) > 25)], wide=False
+        )
     columns = [
         Column("node", "Node", text),
         Column("side", "Prices", text),
@@ -162,7 +164,7 @@ def _prices(found: Balancing) -> Iterator[Block]:
         Column("highest", "Highest"),
         Column("lowest", "Lowest"),
         Column("sd", "Standard deviation"),
-        Column("correlation", "Correlation"),
+        Column("correlation", "Correlation", lambda value: "" if np.isnan(value) else number(value)),
         Column("share_low", f"Under {dollars(LOW_PRICE, 0)}", fine_percent),
         Column("share_high", f"Over {dollars(HIGH_PRICE, 0)}", fine_percent),
     ]

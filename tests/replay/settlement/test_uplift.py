@@ -14,6 +14,14 @@ CHEAP = unit(20, 100)
 ONE_HOUR = {"end": "2024-07-01T00:30:00", "interval_minutes": 30}
 
 
+@pytest.fixture
+def both(both):
+    """Without the reliability commitment, which takes time and which one test needs."""
+    return lambda tables, *keys, **period: both(
+        tables, "day_ahead.reliability.enabled = false", *keys, **period
+    )
+
+
 def peaker(**columns):
     return unit(50, 100, **{"min_mw": 40, "startup_cost": 500, "no_load_cost": 100, **LONG_OFF, **columns})
 
@@ -184,4 +192,19 @@ def test_a_unit_added_for_reliability_is_covered_only_while_it_is_there(both):
     ahead, demand = {"A": CHEAP, "P": peaker()}, bids(("D", "demand", "N", 90, None))
     tables = two_offers(ahead, {"P": {"max_mw": [100, 0, 100]}}, [90] * 3, [150] * 3, bids=demand)
     tables["offers"] = tables["offers"].query("max_mw > 0")
-    assert account(both(tables), "P") == near([0, 500 + 2 * 1300, -500])
+    assert account(both(tables, "day_ahead.reliability.enabled = true"), "P") == near(
+        [0, 500 + 2 * 1300, -500]
+    )
+
+
+def test_a_start_that_leads_into_tomorrows_must_run_is_the_units(both):
+    late = START + pd.Timedelta(hours=23)
+    tables = fleet({"A": CHEAP, "P": peaker()}) | {"loads": by_place({"N": [130, 90]}, start=late)}
+    cleared = both(with_must_run(tables, "P", [0, 1], late))
+    assert cleared.column("uplift", "day_ahead_uplift", unit="P") == near([1300, 0])
+
+
+def test_a_ramp_that_is_slower_than_was_offered_the_day_before_is_the_units(both):
+    ahead = {"A": CHEAP, "G": unit(50, 100, ramp_mw_per_min=9), "B": backup()}
+    cleared = both(two_offers(ahead, {"G": {"ramp_mw_per_min": 1}}, [90, 160], [160, 160], 30), **ONE_HOUR)
+    assert account(cleared, "G") == near([0, 0, -1350])
