@@ -12,7 +12,7 @@ from types import ModuleType
 from connectors.interface import Connector
 from replay.errors import InputError, suggestion
 
-BUILT_IN = ("tables", "network", "rts-gmlc", "synthetic", "miso", "nyiso", "pglib-uc", "frames")
+BUILT_IN = ("tables", "network", "rts-gmlc", "synthetic", "miso", "nyiso", "nz", "pglib-uc", "frames")
 ENTRY_POINTS = "market_replay.connectors"
 
 

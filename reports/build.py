@@ -25,6 +25,7 @@ SECTIONS = (
     "reports.sections.outcome:constraints",
     "reports.sections.outcome:generation",
     "reports.sections.outcome:reserves",
+    "reports.sections.risks:risks",
     "reports.sections.outcome:violations",
     "reports.sections.day_ahead:day_ahead_prices",
     "reports.sections.settlement:settlement",

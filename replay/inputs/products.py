@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from replay.errors import InputError
+from replay.errors import InputError, some
 from replay.inputs.day import DayInputs
 from replay.inputs.members import Members, read_members
 from replay.store import Store
@@ -49,4 +49,6 @@ def read_reserve_blocks(store: Store, inputs: DayInputs, notes: list[str]) -> Me
             f"{product}_price of offers. Use that, or give this product another name."
         )
     blocks, units = read_members(store, "reserve_offers", inputs.intervals), set(inputs.fleet.names)
+    if unbid := sorted(set(blocks.texts["bid"]) - {"", *store.distinct("demand_bids", "bid")}):
+        notes.append(f"Reserve tied to bids that demand_bids lacks cannot clear: {some(unbid)}.")
     return blocks.only([unit in units and inputs.market.reserves.enabled for unit in blocks.texts["unit"]])

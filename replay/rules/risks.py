@@ -10,7 +10,7 @@ from replay.inputs.products import read_products
 from replay.inputs.risks import Risks, read_paths, read_risks
 from replay.results.schema import of_rules
 from replay.rules.base.outcome import NOTHING_MW, Outcome
-from replay.rules.base.rule import Equations, Rule, Window, members
+from replay.rules.base.rule import NUDGE_MW, Equations, Rule, Window, members
 from replay.rules.reserves import cleared_mw, in_zone, reserve
 from replay.rules.weighted_sums import Layout, WeightedSums, watch_branches, weighted
 
@@ -116,7 +116,9 @@ class RiskCover(Rule[Risks]):
         program, span, steps = self.program, self.window.span, self.data.shortfalls
         now = {column: np.nan_to_num(values[span]) for column, values in self.data.risks.numbers.items()}
         self._given = self.data.risks.given[span]
-        program.input["risk_mw"] = np.where(self._given, now["factor"] * now["mw"], -np.inf)
+        program.input["risk_mw"] = np.where(self._given, now["factor"] * now["mw"] + 2 * NUDGE_MW, -np.inf)
+        # A zone that clears nothing is then priced at what a MW would be worth, and not at its first offer.
+        program.input["given_mw"] = NUDGE_MW
         program.factor["risk_weight"], program.factor["shared_factor"] = (
             self._weights[span],
             now["shared_factor"],

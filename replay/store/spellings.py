@@ -23,7 +23,12 @@ _LOOSE = {
     "published_day_ahead_prices.node": _NODES,
     "positions.node": _NODES,
     "positions.sink_node": _NODES,
-    "published_constraints.constraint": ("branches.branch", "flowgates.flowgate", "links.link"),
+    "published_constraints.constraint": (
+        "branches.branch",
+        "flowgates.flowgate",
+        "links.link",
+        "generic_constraints.constraint",
+    ),
     "published_constraints.contingency": ("contingencies.contingency",),
     "node_neighbours.node": _NODES,
     "node_neighbours.neighbour": _NODES,

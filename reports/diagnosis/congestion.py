@@ -45,7 +45,7 @@ class CongestionDiagnosis:
             self.study,
             f"""(SELECT time, "constraint" || chr({ord(_SEPARATOR)}) || contingency AS node,
                 direction * shadow_price AS price FROM constraints)""",
-            matching.simulated.seconds,
+            self.study.interval,
         )
         buses = self.study.column("SELECT count(*) FROM buses")[0]
         self.needed = max(3, min(_ENOUGH_NODES, buses // 2))

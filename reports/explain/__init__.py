@@ -1,6 +1,6 @@
 """Says why one node's price in one interval is what it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -11,6 +11,7 @@ from replay.errors import InputError, some, suggestion
 from replay.results.run import Run
 from replay.results.schema import VIOLATION_KINDS
 from reports.explain.factors import Factors
+from reports.explain.reserves import loss_lines, risk_lines, risks_at
 from reports.output import wording
 from reports.output.wording import dollars, number, signed, tenths, text_table
 from reports.study import Study, between, opened
@@ -36,6 +37,8 @@ class Explanation:
     published_constraints: pd.DataFrame
     synthetic: bool
     currency: str = "$"
+    risks: pd.DataFrame = field(default_factory=pd.DataFrame)  # those that set reserve prices
+    losses_mw: float = 0
 
     def text(self) -> str:
         with wording.in_currency(self.currency):
@@ -46,10 +49,12 @@ class Explanation:
         lines += [f"{self.node} at {self.time:%Y-%m-%d %H:%M %Z}: {dollars(self.lmp)}/MWh", ""]
         for paragraph in (
             self._parts(),
+            loss_lines(self.parts, self.losses_mw),
             self._published(),
             self._units(),
             self._constraints(),
             self._published_constraints(),
+            risk_lines(self.risks),
             self._scarcity(),
         ):
             lines += [*paragraph, ""] if paragraph else []
@@ -186,6 +191,8 @@ def explain(run: Run, node: str, time: datetime | str) -> Explanation:
             published_constraints=_published_constraints(study, start),
             synthetic=study.synthetic,
             currency=study.options.currency,
+            risks=risks_at(study, now),
+            losses_mw=sum(study.column(f"SELECT losses_mw FROM system WHERE {now}")),
         )
 
 
@@ -262,8 +269,10 @@ def _scarcity(study: Study, start: datetime, now: str) -> pd.DataFrame:
     """What gave way, with the price of the step that was reached where there is one."""
     cap = study.settings.market.on(study.backtest.day_of(start)).price_cap
     table = study.frame(
-        f"""SELECT kind, name, mw, CASE kind WHEN 'shortage' THEN $1 WHEN 'surplus' THEN -$1 END AS price
-        FROM violations WHERE {now} AND kind <> 'reserve_shortage'
+        f"""SELECT kind, name, mw,
+            CASE kind WHEN 'shortage' THEN coalesce(lmp, $1) WHEN 'surplus' THEN -$1 END AS price
+        FROM violations LEFT JOIN (SELECT node AS name, lmp FROM prices WHERE {now}) USING (name)
+        WHERE {now} AND kind <> 'reserve_shortage'
         UNION ALL
         SELECT 'reserve_shortage', product || ' in ' || zone, required_mw - cleared_mw, shadow_price
         FROM reserve_balances WHERE {now} AND required_mw - cleared_mw > 1e-4 AND shadow_price > 0
@@ -303,7 +312,9 @@ def _published(study: Study, node: str, start: datetime, lmp: float) -> pd.DataF
             if period > interval:
                 first = rows["time"].iloc[0]
                 query = f"SELECT lmp FROM prices WHERE node = ? AND {between(first, first + period)}"
-                if len(prices := study.column(query, node)) == period / interval:
+                settled = period == timedelta(minutes=study.settings.market.settled_minutes)
+                prices = study.column(query.replace("prices", "settled_prices"), node) if settled else []
+                if prices or len(prices := study.column(query, node)) == period / interval:
                     rows["simulated_mean"] = ours = float(np.mean(prices))
             loss = rows["loss"].fillna(0) * study.lossless(study.backtest.day_of(start))
             rows = rows.assign(error=ours - (rows["lmp"] - loss).mean(), loss_removed=bool(loss.any()))

@@ -34,6 +34,10 @@ class Matching:
         self.simulated = Feed(study, "prices", study.interval)
         self.hourly_means = Feed(study, "hourly_prices", HOUR)
         self.published = Feed.of_input(study, "published_prices")
+        if self.published.seconds == 60 * study.settings.market.settled_minutes and study.has(
+            "settled_prices"
+        ):
+            self.simulated = Feed(study, "settled_prices", self.published.seconds)
         self.feeds = [self.simulated, self.published] if study.has("published_prices") else [self.simulated]
         self.grid = Grid.common(study.backtest, self.feeds)
         self.simulated_nodes: list[str] = sorted(study.nodes["node"])
