@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from replay import __version__
@@ -19,10 +20,12 @@ from replay.results.learned import Learned
 from replay.results.ledger import Ledger
 from replay.results.manifest import MANIFEST, read_manifest
 from replay.results.records import DayRecord
-from replay.results.schema import RESULTS
+from replay.results.schema import RESULTS, TIME_TYPE
 from replay.store import Store
 from replay.store.scanning import scan
 from replay.tables import TABLES
+
+_SQL_TYPES = {TIME_TYPE: "TIMESTAMPTZ", pa.string(): "VARCHAR", pa.float64(): "DOUBLE"}
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,8 @@ class Run:
             if files := self.files(table):
                 scan(connection, files).create_view(table)
             else:
-                connection.from_arrow(RESULTS[table].empty_table()).to_table(table)
+                columns = ", ".join(f'"{each.name}" {_SQL_TYPES[each.type]}' for each in RESULTS[table])
+                connection.execute(f"CREATE TABLE {table} ({columns})")  # a third of the time of an Arrow one
         Learned(self.folder).attach(connection)
         return connection
 

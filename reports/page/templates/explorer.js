@@ -19,7 +19,7 @@ class Explorer {
   constructor(data) {
     Object.assign(this, { data, clock: new Clock(data.clock), measure: MEASURES[data.measure], values: data.periods[data.measure] });
     this.nodeAt = new Map(data.nodes.map((name, place) => [name, place]));
-    this.colouring = data.measure === "error" ? "Error" : "Simulated price";
+    this.colouring = data.measure === "error" && this.values.some((error) => error > 0) ? "Error" : "Simulated price";
     this.node = data.charted[0];
     this.makeCharts();
     this.makeControls();

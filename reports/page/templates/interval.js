@@ -71,8 +71,9 @@ class Interval {
     if (!facts.n) return [said(energy, this.data.scored ? " No published price is matched, so it is not scored." : "")];
     if (facts.exact) return [said(`${energy} The replay matches every published price to the cent.`)];
     const lean = Math.abs(facts.bias) >= 0.8 * facts.error ? `, mostly too ${facts.bias > 0 ? "high" : "low"}` : "";
+    const off = facts.error ? `${money(facts.error)}/MWh off${lean}` : "less than a cent off";
     const lines = [said(
-      `On average over ${counted(facts.n, "node")}, the replay is ${money(facts.error)}/MWh off${lean}. It is worst at `, strong(facts.worst_node),
+      `On average over ${counted(facts.n, "node")}, the replay is ${off}. It is worst at `, strong(facts.worst_node),
       `: ${money(facts.worst_simulated)} against a published ${money(facts.worst_published)}.`,
     )];
     const parts = ["energy", "congestion", "loss"].map((name) => facts[`${name}_error`]), total = parts.reduce((sum, part) => sum + part);

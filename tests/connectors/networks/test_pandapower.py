@@ -113,6 +113,14 @@ def test_a_built_in_case_brings_ratings_loads_and_offers(tmp_path):
     assert sorted(store.read("branches")["rate_a_mw"].round())[:2] == [240, 400]
 
 
+def test_buses_keep_their_coordinates(tmp_path):
+    net = pandapower.networks.case5()
+    net.bus["geo"] = ['{"coordinates": [8.5, 47.25], "type": "Point"}', None, "null", "{}", "x"]
+    pp.to_json(net, str(tmp_path / "net.json"))
+    buses = load_network(tmp_path, path="net.json")[0].read("buses")
+    assert buses[["longitude", "latitude"]].dropna().to_numpy().tolist() == [[8.5, 47.25]]
+
+
 def test_another_sources_table_replaces_the_models_own(tmp_path):
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine" / "loads.csv").write_text("bus,mw\n1,77\n")

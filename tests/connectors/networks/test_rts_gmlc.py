@@ -53,6 +53,12 @@ def test_only_commitment_passes_from_the_solution_to_the_offers(store):
 
 
 @needs_data
+def test_every_bus_lies_in_the_south_west(store):
+    buses = store.read("buses")
+    assert (buses["longitude"].between(-120, -112) & buses["latitude"].between(32, 37)).all()
+
+
+@needs_data
 def test_published_output_meets_the_load(store):
     load_mw, output_mw = (store.read(name).groupby("time")["mw"].sum() for name in ("loads", "actual_output"))
     assert len(load_mw) == 336

@@ -8,6 +8,7 @@ from reports.explore.layout import lay_out
 from reports.explore.snapshots import choose
 from reports.study import opened
 from tests.reports.made_up import made_up_run, series
+from tests.reports.meshes import mesh, solved
 
 
 def test_a_lattice_is_laid_out_as_one():
@@ -54,3 +55,10 @@ def test_one_bad_hour_does_not_take_every_numbered_place():
         40,
         900,
     ]
+
+
+def test_coordinates_and_the_currency_solve_no_day_again(tmp_path):
+    tables = mesh(0, buses=6)
+    before = solved(tmp_path, tables, hours=1).days
+    tables["buses"] = tables["buses"].assign(longitude=range(6), latitude=1)
+    assert solved(tmp_path, tables, hours=1, extra="[report]\ncurrency = 'NZ$'").days == before
