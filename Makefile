@@ -4,12 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help install demo test lint bench
+.PHONY: help install demo test lint lowest bench
 
 help:
 	@echo "make demo      backtest a synthetic month into runs/demo"
 	@echo "make test      run the tests (more for pytest: ARGS=...)"
 	@echo "make lint      check style, types and the direction of imports"
+	@echo "make lowest    run the starter case on the oldest libraries that pyproject.toml allows"
 	@echo "make bench     run the benchmarks (options: ARGS=...)"
 	@echo "make install   only install, as $(BIN)/replay"
 
@@ -26,6 +27,15 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Each lower bound becomes a pin. It needs Python 3.11 or 3.12, for which those versions have wheels.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > $(VENV)-lowest/pins.txt
+	$(VENV)-lowest/bin/pip install --quiet --disable-pip-version-check --no-compile -c $(VENV)-lowest/pins.txt .
+	cd $(VENV)-lowest && bin/replay --help && bin/replay init case && bin/replay run case/backtest.toml \
+	  && bin/replay run case/backtest.toml --set market.commitment=day-ahead --out runs/ahead --prefect \
+	  && bin/replay explain runs/backtest --node City --time 2024-07-01T17:00 && bin/replay overview runs/ahead
 
 bench: $(VENV)/installed-benchmark
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.results.injections import TOLERANCE_MW, Replayed, Solved
+from flows.results.injections import TOLERANCE_MW, Replayed, Solved, island_shares
+from flows.results.losses import flows_and_losses
 from flows.results.ties import Ties
 from flows.results.times import When, chosen_intervals
-from replay.arrays import Floats, Ints
-from replay.errors import InputError, suggestion
+from replay.arrays import Floats
+from replay.errors import InputError, some, suggestion
+from replay.network.network import Network
 from replay.results.layout import rounded
 from replay.results.run import Run
 from replay.rules.base.limits import read_limits
 
-MAX_ROWS = 50_000_000  # of one frame: 1.4 GB
+MAX_ROWS = 50_000_000  # of one frame: 1.6 GB
 _ROWS_IN_A_PIECE = 500_000
 
 
@@ -26,12 +28,8 @@ class Lines:
 
     def __init__(self, run: Run, *, day_ahead: bool) -> None:
         self._market = Replayed(run, day_ahead=day_ahead)
-        self._network = self._market.loader.network
-        self._names = [*self._network.branches, *self._network.grid.flowgates.names]
-        self._place = {name: place for place, name in reversed(list(enumerate(self._names)))}
         self._ties = lru_cache(maxsize=1)(Ties)
-        if not self._names:
-            raise InputError(f"{run.folder} has no branches and no flowgates, so it has no flows.")
+        self._places = lru_cache(maxsize=1)(_places)
 
     def flows(
         self,
@@ -45,99 +43,121 @@ class Lines:
         """The rows in pieces, of which there is always one."""
         if above is not None and not 0 <= above <= 10:
             raise InputError(f"above is a share of the limit, not {above:g}. For 90%, write 0.9.")
-        lines = self._chosen(branches)
+        asked = None if branches is None else _listed(branches)
         days = chosen_intervals(self._market.run, self._market.seconds, times, start, end)
-        if above is None:
-            _check_size(len(lines) * sum(map(len, days.values())), most_rows)
-        names = pd.CategoricalDtype([self._names[line] for line in lines])
-        piece, count, given = [], 0, 0
-        for day, starts in days.items():
+        piece, count, given, unseen = [], 0, 0, dict.fromkeys(asked or ())
+        for place, (day, starts) in enumerate(days.items()):
+            network = self._market.on(day)[0].network
+            places = self._places(network)
+            names = list(places)[: len(network.branches) or None] if asked is None else asked
+            names = [name for name in names if name in places]
+            unseen = {name: None for name in unseen if name not in places}
+            if not places or (unseen and (place == len(days) - 1 or not self._market.run.settings.learn)):
+                raise self._unknown(next(iter(unseen), ""), network)  # what is learnt may differ by day
+            if above is None and not place:
+                _check_size(len(names) * sum(map(len, days.values())), most_rows)
+            lines, labels = [places[name] for name in names], np.array(names, dtype=object)
             for second, solved in zip(starts, self._market.intervals(day, starts), strict=True):
                 flow, limit = (values[lines] for values in self._flows_and_limits(day, solved))
-                kept = np.arange(len(lines))
-                if above is not None:  # a line at its limit is at 1, however it was rounded
-                    kept = kept[np.abs(flow) >= above * limit - 1e-3]
-                piece.append((np.full(len(kept), second), kept, flow[kept], limit[kept]))
-                _check_size(count := count + len(kept), most_rows)
+                # A line at its limit is at 1, however it was rounded.
+                kept = slice(None) if above is None else np.abs(flow) >= above * limit - 1e-3
+                piece.append((np.full(len(flow), second)[kept], labels[kept], flow[kept], limit[kept]))
+                _check_size(count := count + len(piece[-1][0]), most_rows)
                 if count - given >= _ROWS_IN_A_PIECE:
-                    yield _frame(piece, names)
+                    yield _frame(piece)
                     piece, given = [], count
         if piece or not given:
-            yield _frame(piece, names)
+            yield _frame(piece)
 
     def shift_factors(self, branch: str, time: When, contingency: str | None) -> pd.DataFrame:
-        (line,), network = self._chosen([branch]), self._network
         ((day, starts),) = chosen_intervals(
             self._market.run, self._market.seconds, [time], None, None
         ).items()
+        loader, learnt = self._market.on(day)
+        name, after, network = (
+            str(branch),
+            "base" if contingency is None else str(contingency),
+            loader.network,
+        )
+        name, after = (learnt[name, after], "base") if (name, after) in learnt else (name, after)
+        if (line := self._places(network).get(name)) is None:
+            raise self._unknown(name, network)
         solved = next(self._market.intervals(day, starts[:1]))
         topology, is_branch = solved.topology, line < len(network.branches)
-        contingency = "base" if contingency is None else str(contingency)
-        if contingency != "base" and not is_branch:
-            raise InputError(f"'{branch}' is a flowgate, which has no contingencies. Leave it out.")
-        if contingency != "base" and contingency not in (known := network.contingencies(topology).names):
-            hint = suggestion(contingency, known) or " The constraints table names those that bind."
-            raise InputError(f"No contingency '{contingency}' is studied at {time}.{hint}")
-        if is_branch and contingency == "base" and self._ties(topology).are[line]:
+        if after != "base" and not is_branch:
+            raise InputError(f"'{name}' is a flowgate, which has no contingencies. Leave it out.")
+        if after != "base" and after not in (known := network.contingencies(topology).names):
+            hint = suggestion(after, known) or " The constraints table names those that bind."
+            raise InputError(f"No contingency '{after}' is studied at {time}.{hint}")
+        if is_branch and self._ties(topology).are[line]:
+            if after != "base":
+                raise InputError(
+                    f"'{name}' has no reactance, so no contingency is studied on it. Leave it out."
+                )
             by_bus = self._ties(topology).shift_factors(line)
         else:
             moment = pd.Timestamp(starts[0], unit="s", tz="UTC")
-            by_bus = np.nan_to_num(network.shift_factors(moment, [(self._names[line], contingency)])[0])
+            by_bus = np.nan_to_num(network.shift_factors(moment, [(name, after)])[0])
+        if topology.grid.copper_plate:
+            at_load = solved.reference @ by_bus
+        else:
+            by_island = np.bincount(topology.island, island_shares(topology, solved.reference) * by_bus)
+            at_load = topology.spread @ by_island[topology.island]
         priced, weights = topology.priced, network.node_weights
-        by_bus = (by_bus - solved.reference @ by_bus) * priced
+        by_bus = (by_bus - at_load) * priced
         share = np.r_[priced, weights @ priced.astype(float)]
         factors = np.r_[by_bus, weights @ by_bus][share > 0] / share[share > 0]
         nodes = np.array([*network.buses, *network.node_names], dtype=object)[share > 0]
         return pd.DataFrame({"node": nodes, "factor": factors.round(9) + 0.0})
 
-    def _chosen(self, names: str | Iterable[str] | None) -> Ints:
-        if names is None:
-            return np.arange(len(self._network.branches) or len(self._names))
-        listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
-        asked = list(dict.fromkeys(map(str, listed)))
-        for name in asked:
-            if name in self._network.grid.links.names and name not in self._place:
-                raise InputError(f"'{name}' is a DC link. Its flow is in the table controls.")
-            if name in self._market.run.store.distinct("branches", "branch") and name not in self._place:
-                raise InputError(
-                    f"The branch '{name}' lies outside the market's network: see market.borders."
-                )
-            if name not in self._place:
-                hint = suggestion(name, self._names) or " The table branches lists them."
-                raise InputError(f"There is no branch or flowgate '{name}'.{hint}")
-        return np.array([self._place[name] for name in asked], dtype=int)
+    def _unknown(self, name: str, network: Network) -> InputError:
+        if name in network.grid.links.names:
+            return InputError(f"'{name}' is a DC link. Its flow is in the table controls.")
+        if name in self._market.run.store.distinct("branches", "branch"):
+            return InputError(f"The branch '{name}' lies outside the market's network: see market.borders.")
+        if not (known := list(self._places(network))):
+            return InputError(
+                f"{self._market.run.folder} has no branches and no flowgates, so it has no flows."
+            )
+        hint = suggestion(name, known) or f" The run has {some(known)}."
+        return InputError(f"There is no branch or flowgate '{name}'.{hint}")
 
     def _flows_and_limits(self, day: date, solved: Solved) -> tuple[Floats, Floats]:
         """Each limit is that of the direction in which its line flows."""
-        topology, grid = solved.topology, solved.topology.grid
-        flows: Floats = np.zeros(0)
-        if not grid.copper_plate:
-            balances = solved.injections - solved.losses_mw * solved.reference
-            self._ties(topology).fill(flows := topology.flows(balances, solved.shifts_deg), balances)
-        limits = grid.branches.rate_a_mw
-        if grid.flowgates.names:
-            gates = solved.inputs.read(read_limits)
-            through = (
-                grid.flowgates.on_branches @ (flows * topology.live)
-                + grid.flowgates.on_buses @ solved.injections
-            )
-            sides = np.where(through >= 0, gates.max_mw[solved.interval], -gates.min_mw[solved.interval])
-            flows, limits = np.r_[flows, through], np.r_[limits, sides]
-        for name, after, mw in solved.binding[["constraint", "contingency", "flow_mw"]].to_numpy():
-            if (
-                after == "base"
-                and name in self._place
-                and not abs(flows[self._place[name]] - mw) <= TOLERANCE_MW
-            ):
-                raise self._market.changed(day)
-        return rounded(flows), np.where(np.isfinite(limits), limits, np.nan)
+        topology, at, mw = solved.topology, solved.interval, solved.injections
+        flows, losses = flows_and_losses(solved)
+        self._ties(topology).fill(flows, mw - losses)
+        limits, gates = solved.inputs.read(read_limits), topology.grid.flowgates
+        backward, forward = limits.ratings.at(at)[0]
+        if gates.names:
+            seen = mw @ topology.spread + mw * topology.grid.buses.is_spread  # at a node, and at its buses
+            flows = np.r_[flows, gates.on_branches @ (flows * topology.live) + gates.on_buses @ seen]
+            backward, forward = np.r_[backward, -limits.min_mw[at]], np.r_[forward, limits.max_mw[at]]
+        places = self._places(solved.inputs.network)
+        missed = [
+            flows[places[name]] - flow
+            for name, after, flow in solved.binding
+            if after == "base" and name in places
+        ]
+        if not np.abs([*missed, losses.sum() - solved.losses_mw]).max() <= TOLERANCE_MW:
+            raise self._market.changed(day)
+        limit = np.where((flows := rounded(flows)) >= 0, forward, backward)
+        return flows, np.where(np.isfinite(limit), limit, np.nan)
 
 
-def _frame(piece: list[Any], names: pd.CategoricalDtype) -> pd.DataFrame:
-    seconds, lines, flow, limit = map(np.concatenate, zip(*piece, strict=True)) if piece else np.zeros((4, 0))
+def _places(network: Network) -> dict[str, int]:
+    return {name: place for place, name in enumerate([*network.branches, *network.grid.flowgates.names])}
+
+
+def _listed(names: str | Iterable[str]) -> list[str]:
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
+    return list(dict.fromkeys(map(str, listed)))
+
+
+def _frame(piece: list[Any]) -> pd.DataFrame:
+    seconds, names, flow, limit = map(np.concatenate, zip(*piece, strict=True)) if piece else np.zeros((4, 0))
     time = pd.DatetimeIndex((seconds.astype(np.int64) * 1_000_000).view("datetime64[us]"), tz="UTC")
-    branch = pd.Categorical.from_codes(lines.astype(int), dtype=names)
-    return pd.DataFrame({"time": time, "branch": branch, "flow_mw": flow, "limit_mw": limit})
+    return pd.DataFrame({"time": time, "branch": names.astype(object), "flow_mw": flow, "limit_mw": limit})
 
 
 def _check_size(rows: int, most: float) -> None:

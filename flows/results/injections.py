@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
 from replay.arrays import Floats, Ints
+from replay.config.learn import Window
 from replay.config.settings import Solver
 from replay.errors import DayError, InputError
 from replay.inputs.bids import PATH, signs
@@ -21,8 +23,10 @@ from replay.network.topology import Topology
 from replay.results.learned import Learned
 from replay.results.run import Run
 from replay.results.schema import RESULTS
-from replay.store import Store
+from replay.rules.base.angle_flow import load_shares
+from replay.store.parts import read_piece
 
+Rows = list[list[Any]]
 TOLERANCE_MW = 0.05  # results are rounded, and there may be thousands of units
 
 
@@ -38,7 +42,7 @@ class Solved:
     losses_mw: float
     link_mw: Floats
     shifts_deg: Floats
-    binding: pd.DataFrame  # its rows of `constraints`
+    binding: Rows  # constraint, contingency, flow_mw
 
 
 class Replayed:
@@ -49,23 +53,37 @@ class Replayed:
             raise InputError(f"{run.folder} has no day-ahead market. Ask for real time.")
         self.run, self.day_ahead = run, day_ahead or run.settings.day_ahead.alone
         self.seconds = 3600 if self.day_ahead else 60 * run.settings.backtest.interval_minutes
+        self._opened = lru_cache(maxsize=1)(self._open)
+
+    def on(self, day: date) -> tuple[DayLoader, dict[tuple[str, str], str]]:
+        """A day's loader, and the flowgate that stands for each constraint learnt for it."""
+        learn = self.run.settings.learn
+        return self._opened(learn and learn.window(day))
+
+    def _open(self, window: Window | None) -> tuple[DayLoader, dict[tuple[str, str], str]]:
+        run, store, gates = self.run, self.run.store, {}
         settings = run.settings.model_copy(update={"solver": Solver()})  # the user's own code is not run
-        self.loader = DayLoader(_inputs(run), settings, run.config.file.parent)
+        if window:
+            learnt = learnt_inputs(store, Learned(run.folder), window, settings.market)
+            store, gates = learnt.store, {named: gate for gate, named in learnt.names.items()}
+        return DayLoader(store, settings, run.config.file.parent), gates
 
     def intervals(self, day: date, starts: Ints) -> Iterator[Solved]:
         """Those of a solved day that start at these seconds."""
         try:
-            ahead = load_day_ahead(self.loader, day) if self.day_ahead else None
-            inputs = ahead.market if ahead else self.loader.load(day)
+            loader = self.on(day)[0]
+            ahead = load_day_ahead(loader, day) if self.day_ahead else None
+            inputs = ahead.market if ahead else loader.load(day)
         except DayError as error:
             raise self.changed(day) from error
-        grid, buses = inputs.network.grid, inputs.network.buses
+        grid = inputs.network.grid
         placed = self._placed(day, starts, inputs)
         # Fixed demand bids are among the market's loads, and among its awards too.
         twice = ahead.bids.fixed("demand") if ahead else None
-        system, controls, binding, violations = (
-            self._by_time(day, starts, table) for table in ("system", "controls", "constraints", "violations")
-        )
+        system = self._by_time(day, starts, "system", "losses_mw")
+        controls = self._by_time(day, starts, "controls", "kind name value")
+        binding = self._by_time(day, starts, "constraints", "constraint contingency flow_mw")
+        violations = self._by_time(day, starts, "violations", "kind name mw")
         shifters = [grid.branches.names[branch] for branch in grid.branches.shifters]
         for at, interval in enumerate(np.searchsorted(inputs.intervals.starts, starts).tolist()):
             topology = inputs.topology(interval)
@@ -77,11 +95,10 @@ class Replayed:
             link_mw = _settings(controls[at], "link", links.names)
             np.add.at(mw, links.to_bus, link_mw)
             np.subtract.at(mw, links.from_bus, link_mw)
-            for kind, name, amount in violations[at][["kind", "name", "mw"]].to_numpy():
+            for kind, name, amount in violations[at]:
                 if kind in ("shortage", "surplus"):
-                    where = reference if name == "market" else np.arange(len(buses)) == buses.index(name)
-                    mw += where * (amount if kind == "shortage" else -amount)
-            losses = float(system[at]["losses_mw"].sum())
+                    mw += _place(topology, reference, name) * (amount if kind == "shortage" else -amount)
+            ((losses,),) = system[at]
             if not abs(mw.sum() - losses) <= TOLERANCE_MW:
                 raise self.changed(day)
             shifts = _settings(controls[at], "phase_shifter", shifters)
@@ -108,43 +125,45 @@ class Replayed:
         )
         places = list(grid.buses.moved_to), np.array(list(grid.buses.moved_to.values()))
         if self.day_ahead:
-            bids = self._rows(day, starts, "bid_awards")
+            bids = self._rows(day, starts, "bid_awards", "kind", "bus", "sink_bus", "mw")
             add(bids, "bus", *places, signs(bids))
             add(bids[bids["kind"] == PATH], "sink_bus", *places, -1)
         else:
-            add(self._rows(day, starts, "demand_awards"), "bus", *places, -1)
+            add(self._rows(day, starts, "demand_awards", "bus", "mw"), "bus", *places, -1)
         return mw
 
     def _rows(self, day: date, starts: Ints, table: str, *columns: str) -> pd.DataFrame:
         """A result table's rows at these times. `at` is the time's place among them."""
         table = f"day_ahead_{table}" if self.day_ahead and f"day_ahead_{table}" in RESULTS else table
         files = [file for file in self.run.files(table) if file.stem == str(day)]
-        names = ["time", *columns] if columns else RESULTS[table].names
-        found = pq.ParquetFile(files[0]).read(names if columns else None) if files else None
-        rows: pd.DataFrame = (RESULTS[table].empty_table() if found is None else found).to_pandas()
+        found = read_piece(files[0], ["time", *columns]) if files else RESULTS[table].empty_table()
+        rows: pd.DataFrame = found.to_pandas()
         at = pd.Index(starts).get_indexer(rows["time"].dt.as_unit("s").astype("int64"))
         return rows.assign(at=at)[at >= 0]
 
-    def _by_time(self, day: date, starts: Ints, table: str) -> list[pd.DataFrame]:
-        rows = self._rows(day, starts, table).sort_values("at", kind="stable")
-        edges = np.searchsorted(rows["at"], np.arange(len(starts) + 1))
-        return [rows.iloc[edges[at] : edges[at + 1]] for at in range(len(starts))]
+    def _by_time(self, day: date, starts: Ints, table: str, columns: str) -> list[Rows]:
+        found: list[Rows] = [[] for _ in starts]
+        rows = self._rows(day, starts, table, *columns.split())
+        for at, *row in rows[["at", *columns.split()]].itertuples(index=False, name=None):
+            found[at].append(row)
+        return found
 
 
-def _inputs(run: Run) -> Store:
-    if run.settings.learn is None:
-        return run.store
-    window, *others = run.settings.learn.windows(run.settings.backtest.days)
-    if others:
-        raise InputError(
-            f"{run.folder} learnt from a rolling window, so its network changes from day to day. Read the "
-            "tables constraints and shift_factors instead."
-        )
-    return learnt_inputs(run.store, Learned(run.folder), window, run.settings.market).store
+def island_shares(topology: Topology, reference: Floats) -> Floats:
+    """Each bus's share of the load of its AC island."""
+    return load_shares(reference @ topology.spread, topology.wired, topology.island)
 
 
-def _settings(controls: pd.DataFrame, kind: str, names: list[str]) -> Floats:
-    if not names:
-        return np.zeros(0)
-    found = {name: value for of, name, value in controls[["kind", "name", "value"]].to_numpy() if of == kind}
+def _place(topology: Topology, reference: Floats, name: str) -> Floats:
+    """Each bus's share of a shortage or a surplus of the market, of an island or of a bus."""
+    if name == "market":
+        return reference
+    if name in topology.island_names:
+        island = topology.island[topology.slacks[topology.island_names.index(name)]]
+        return np.asarray(island_shares(topology, reference) * (topology.island == island))
+    return np.asarray(np.array(topology.grid.buses.names) == name, dtype=float)
+
+
+def _settings(controls: Rows, kind: str, names: list[str]) -> Floats:
+    found = {name: value for of, name, value in controls if of == kind}
     return np.array([found.get(name, np.nan) for name in names], dtype=float)

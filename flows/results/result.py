@@ -113,7 +113,7 @@ class Result:
 
     def overview(self) -> pd.DataFrame:
         """The tables that have rows: table, kind, rows, first and last (on the market's clock), columns."""
-        return overview(self._run)
+        return overview(Run.open(self.folder))
 
     def balancing(self) -> dict[str, pd.DataFrame]:
         """The frames of docs/balancing.md, by name. The run needs no report for them."""

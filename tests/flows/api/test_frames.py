@@ -140,6 +140,8 @@ def test_a_sweep_takes_frames_and_results_show_themselves_with_names_as_text(tmp
     shown = [
         each._repr_html_() for each in (swept, swept.runs["price_cap-20"], flows.check(CONFIG, tables=given))
     ]
+    why = flows.explain(swept.runs["price_cap-20"].folder, "B", HOURS[0])
+    assert "$10.00/MWh" in why._repr_html_() and "price_cap-20" in swept.comparison._repr_html_()
     for page, texts in zip(
         shown,
         [

@@ -115,6 +115,20 @@ def test_a_branch_with_no_reactance_carries_what_its_bus_passes_on(tmp_path):
     )
 
 
+def test_flows_follow_a_changing_layout_and_nodes_that_are_spread_over_buses(tmp_path):
+    states = """time,branch,from_bus,to_bus,x_pu,forward_mw,backward_mw
+        2024-07-01 01:00,AC,C,A,0.2,500,70""".replace("  ", "")
+    buses, shares = pd.DataFrame({"bus": [*"ABC", "town"]}), "node,bus,share\ntown,B,1\ntown,C,2"
+    tables = case(
+        UNITS, {"town": [90, 90]}, branches=TRIANGLE, buses=buses, branch_states=states, node_buses=shares
+    )
+    result = solve(tmp_path, tables).result
+    found = result.branch_flows("AC")
+    assert (list(found["flow_mw"]), list(found["limit_mw"])) == (near([50, -37.5]), [100, 70])
+    factors = by(result.shift_factors("AC", START), "node", "factor")
+    assert factors == near({"A": 5 / 9, "B": 2 / 9, "C": -1 / 9, "town": 0})
+
+
 def mesh(seed):
     """Eight buses in two areas, with a link, both kinds of phase shifter, an island and a last hour short."""
     random = np.random.default_rng(seed)
@@ -161,6 +175,16 @@ WAYS = {
         },
     ),
     "day ahead": (["day_ahead.alone=true", "day_ahead.fixed_demand=forecast"], {"bids": BIDS}),
+    "angles": (["market.network_model=angles", "market.losses=marginal"], {}),
+    "piecewise losses": (["market.losses=piecewise"], {}),
+    "all islands, with losses": (
+        ["market.islands=all", "market.losses=piecewise"],
+        {
+            "outages": "element,name,start\n"
+            + "\n".join(f"branch,{name},2024-07-01 01:00" for name in ("L23", "L34", "L03")),
+            "link_states": "link,from_bus,to_bus,min_mw,max_mw,r_pu,fixed_loss_mw\nDC,B0,B3,-15,15,0.05,1",
+        },
+    ),
 }
 
 
@@ -180,6 +204,9 @@ def test_flows_are_the_solvers_own_and_factors_explain_congestion(tmp_path, monk
     bound, prices = result.table(f"{market}constraints"), result.table(f"{market}prices")
     assert "shortage" in set(result.table(f"{market}violations")["kind"])
     assert (result.table(f"{market}controls").groupby("kind")["value"].apply(np.any)).sum() == 2
+    if way == "all islands, with losses":
+        factors = by(result.shift_factors("L01", "2024-07-01T01:00"), "node", "factor")
+        assert (factors["B3"], factors["B7"], factors["B0"] > 0.1) == (0, 0, True)
     bound = bound[bound["time"] == prices["time"].unique()[1]]
     congestion = sum(
         -row.direction
@@ -189,7 +216,7 @@ def test_flows_are_the_solvers_own_and_factors_explain_congestion(tmp_path, monk
         ]
         for row in bound.itertuples()
     )
-    if "losses" not in way:  # which move with the injection too
+    if "losses" not in str(WAYS[way]) + way:  # which move with the injection too
         prices = prices[prices["time"] == bound["time"].iloc[0]]
         lmp = (prices["energy"].iloc[0] + congestion).clip(-3500, 3500)
         assert lmp.to_dict() == near(by(prices, "node", "lmp"), 0.01)
