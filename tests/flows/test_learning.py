@@ -102,6 +102,14 @@ def test_a_rolling_window_gives_each_day_what_a_fixed_one_would_also_in_workers(
     assert [[pd.Timestamp(end).date() for end in window] for window in windows] == [DAYS[0:6:5], DAYS[1:7:5]]
     assert at_nodes(rolling)[:24] == pytest.approx(at_nodes(run)[:24])
     assert error(rolling) < run.metrics["learning"]["mae"]["copper_plate"] / 10
+    ridge = rolling.table("constraints").query("constraint == 'Ridge 345'")
+    flow = rolling.branch_flows("Ridge 345", ridge["time"])["flow_mw"]
+    assert (list(flow), ridge["time"].dt.day.nunique() > 1) == (
+        pytest.approx(list(ridge["flow_mw"]), abs=0.01),
+        True,
+    )
+    factor = rolling.shift_factors("Bay 230", DAYS[7], contingency="Loss of Mill").set_index("node")["factor"]
+    assert abs(factor["PORT"] - factor["INDIANA.HUB"]) == pytest.approx(0.7, abs=0.02)
 
 
 def test_a_scheduled_run_learns_from_the_days_before_its_own(tmp_path):
