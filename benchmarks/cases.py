@@ -19,6 +19,7 @@ from benchmarks.week import HOURS, Week, make_week
 FIRST_DAY = date(2024, 7, 1)
 _BRANCHES_OUT_A_DAY = 10
 _UNITS_OUT_A_DAY = 3
+_FAST_START_MW = 100
 _RESERVE_SHARE_OF_LOAD = {"reg": 0.005, "reg_spin": 0.015, "operating": 0.03}
 
 
@@ -32,6 +33,9 @@ class Case:
     workers: int = 1
     bus_loads: bool = False  # a load row for each bus, not each area
     hourly_blocks: bool = False  # offer prices that change every hour
+    sloped: bool = False  # every second unit's offer
+    losses: str = "none"
+    elmp: bool = False  # with small gas and oil units fast-start
 
 
 def write_case(case: Case, folder: Path) -> Path:
@@ -68,6 +72,8 @@ synthetic = true
 
 [market]
 contingencies = "{"all" if case.contingencies == "all" else "listed"}"
+losses = "{case.losses}"
+pricing = "{"elmp" if case.elmp else "lmp"}"
 """
 
 
@@ -87,11 +93,14 @@ def _tables(case: Case, week: Week, ratings: Ratings) -> Iterator[tuple[str, pd.
     yield "branches", branches.assign(rate_a_mw=ratings.rate_a, rate_b_mw=ratings.rate_b)
     lost = branches["branch"].iloc[ratings.contingencies[: 0 if case.contingencies == "all" else None]]
     yield "contingencies", pd.DataFrame({"contingency": lost, "branch": lost})
-    yield "units", grid.units[["unit", "bus", "fuel"]].assign(ramp_mw_per_min=week.ramp)
+    units = grid.units[["unit", "bus", "fuel"]].assign(ramp_mw_per_min=week.ramp)
+    yield "units", units.assign(**_fast_starts(week)) if case.elmp else units
 
     offers = grid.units[["unit"]].assign(
         min_mw=week.min_mw, **(_reserve_offers(week) if case.reserves else {})
     )
+    if case.sloped:
+        offers["sloped"] = np.arange(len(offers)) % 2
     yield "offers", hourly(offers, max_mw=week.max_mw[hours])
     names = grid.units["unit"].repeat(week.block_mw.shape[1])
     blocks = pd.DataFrame({"unit": names, "mw": week.block_mw.ravel(), "price": week.block_price.ravel()})
@@ -120,6 +129,14 @@ def _reserve_offers(week: Week) -> dict[str, Any]:
         "spin_price": np.where(able, spin, np.nan).round(3),
         "online_sup_price": np.where(able, 0.4 * spin, np.nan).round(3),
     }
+
+
+def _fast_starts(week: Week) -> dict[str, Any]:
+    units = week.grid.units
+    fast = units["fuel"].isin(["ng", "dfo"]) & (units["max_mw"] <= _FAST_START_MW)
+    size = units["max_mw"] * fast
+    costs = {"startup_cost": (10 * size).round(), "no_load_cost": (2 * size).round()}
+    return {"fast_start": fast.astype(int), **costs}
 
 
 def _outages(case: Case, week: Week, ratings: Ratings) -> pd.DataFrame:
@@ -154,6 +171,9 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--bus-loads", action="store_true", help="give load by bus, not by area")
     parser.add_argument("--hourly-blocks", action="store_true", help="change offer prices every hour")
+    parser.add_argument("--sloped", action="store_true", help="make half the offers sloped")
+    parser.add_argument("--losses", default="none", help="as market.losses")
+    parser.add_argument("--elmp", action="store_true", help="price by ELMP, with small units fast-start")
     options = vars(parser.parse_args())
     folder = options.pop("folder")
     print(write_case(Case(**options), folder))

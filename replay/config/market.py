@@ -78,6 +78,7 @@ class Market(Section):
     dead_price: float | None = None
     network_model: Literal["auto", "shift-factors", "angles"] = "auto"
     losses: Literal["given", "marginal", "piecewise", "none"] = "given"
+    linearise_losses: Literal["converged", "once"] = "converged"
     loss_segments: int = Field(6, ge=1, le=50)
     pricing: Literal["lmp", "elmp", "ex-post"] = "lmp"
     commitment: Literal["given", "day-ahead"] = "given"

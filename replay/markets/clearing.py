@@ -56,6 +56,8 @@ class Clearing(Window):
         """
         self.begin(first, start, supply_mw)
         for _ in range(MAX_ROUNDS):
+            for rule in self.rules:
+                rule.before_solve()
             self._solve()
             refined = sum(rule.refine() for rule in self.rules)
             if not refined and self.inputs.market.ties == "proportional":

@@ -10,7 +10,7 @@ from replay.errors import DayError
 from replay.inputs.day import DayInputs
 from replay.markets.clearing import Clearing
 from replay.markets.recording import Recording
-from replay.markets.rule_lists import DISPATCH, ELMP
+from replay.markets.rule_lists import AIMING, DISPATCH, ELMP
 from replay.results.day_result import DayResult, DayState, Unsolved, by_name
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Start
@@ -90,7 +90,9 @@ class _Day:
         last = self._clearings.get(run)
         if last is None or last.periods != periods:
             self._solves += last.program.solves if last else 0
-            self._clearings[run] = Clearing(self._inputs, periods, ELMP if run == "elmp" else DISPATCH)
+            self._clearings[run] = Clearing(
+                self._inputs, periods, AIMING + (ELMP if run == "elmp" else DISPATCH)
+            )
         return self._clearings[run]
 
     def _ex_post(self, interval: int, start: Start, dispatch: Outcome) -> Clearing:

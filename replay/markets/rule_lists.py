@@ -43,4 +43,5 @@ DISPATCH = _rules(
     "good_practice:GoodPractice",
     "price_weights:PriceWeights",
 )
+AIMING = _rules("aiming:Aiming")  # goes first, where intervals follow each other
 ELMP = DISPATCH + _rules("elmp:FractionalCommitment")

@@ -85,8 +85,10 @@ class _Period:
     def begin(self, interval: int) -> None:
         self._interval, self._idle = interval, np.where(self.held, 0, self._idle + 1)
         self._intervals += 1
-        if self._intervals % _IDLE_INTERVALS == 0 and (self._idle >= _IDLE_INTERVALS).any():
-            kept = np.flatnonzero(self._idle < _IDLE_INTERVALS)
+        # A first solve has no rows to start from, and adds many that it turns out not to need.
+        patience = 1 if self._intervals == 2 and len(self.rows) > 2 * _FIRST_BATCH else _IDLE_INTERVALS
+        if self._intervals % patience == 0 and (self._idle >= patience).any():
+            kept = np.flatnonzero(self._idle < patience)
             self.rows.keep(kept)
             self._sides, self._idle = self._sides[kept], self._idle[kept]
         self._set_limits()

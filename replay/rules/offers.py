@@ -8,9 +8,17 @@ import numpy as np
 
 from replay.arrays import Floats
 from replay.errors import InputError
-from replay.rules.base.curves import PRICE_TOLERANCE, SlopedCurves, blocks, offered_cost, piece_count
+from replay.rules.base.curves import (
+    FINEST_CUT,
+    PRICE_TOLERANCE,
+    SlopedCurves,
+    blocks,
+    offered_cost,
+    piece_count,
+)
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Equations, Rule
+from replay.solver.separable import Segments
 from replay.solver.ties import SAME_PRICE, Sharing, Tied
 
 OFFER_ROWS = "output_is_offered"
@@ -46,7 +54,8 @@ class EnergyOffers(Rule[None]):
                 f"{MAX_COLUMNS:,}. Shorten the horizon, or lengthen the interval."
             )
         self._faced: Floats = np.zeros((periods, len(self._sloped)))
-        self._estimate: Floats = self._faced
+        self._estimate: Floats | None = self._faced
+        self._is_cut = True
         step_unit, sloped = offers.steps.unit.tolist(), self._sloped.tolist()
         return partial(_equations, units=units, step_unit=step_unit, sloped=sloped, pieces=pieces)
 
@@ -57,12 +66,37 @@ class EnergyOffers(Rule[None]):
         program.upper["block"] = blocks(self._offers, epochs, low, high)
         if len(self._sloped):
             self._curves, self._rounds = SlopedCurves.between(self._offers.slopes, epochs, low, high), 0
-            self._cut_slopes()
+            self._is_cut = False
 
-    def _cut_slopes(self) -> None:
+    def before_solve(self) -> None:
+        if self._is_cut:
+            return
+        if self._estimate is None:
+            self._estimate = self._curves.estimate(self.program.value["output"][:, self._sloped], self._faced)
+        self._is_cut = True
         mw, price = self._curves.pieces(self._faced, self._estimate)
         self.program.upper["piece"] = mw.reshape(len(mw), -1)
         self.program.cost["piece"] = price.reshape(len(mw), -1)
+
+    def segments(self) -> Segments:
+        """The first period's curves, as far as the units can reach."""
+        steps, low, width = self._offers.steps, self.window.reach.low_mw[0], self.program.upper["block"][0]
+        start = np.maximum(steps.start_mw[self.window.epochs[0]], low[steps.unit])
+        parts: list[Any] = [steps.unit, start, width, self.program.cost["block"][0], np.zeros(len(width))]
+        if len(self._sloped):
+            mw, price = self._curves.mw[0], self._curves.price[0]
+            run, units = np.diff(mw), np.repeat(self._sloped, mw.shape[1] - 1)
+            sloped = units, mw[:, :-1], run, price[:, :-1], np.diff(price) / np.maximum(run, 1e-9)
+            parts = [np.concatenate([own, more.ravel()]) for own, more in zip(parts, sloped, strict=True)]
+        return Segments(*parts).only((parts[2] > 1e-9).nonzero()[0])
+
+    def cut_around(self, output_mw: Floats) -> None:
+        if len(self._sloped):
+            self._faced = self._curves.prices_beside(output_mw[None, self._sloped])[0]
+            self._estimate = (
+                self._faced + FINEST_CUT
+            )  # then one cut is at the output itself: far fewer pivots
+            self._is_cut = False
 
     def _prices_faced(self) -> Floats:
         """Periods x units: what a MW is worth to each, after what it gives up in reserve or later ramp."""
@@ -80,9 +114,8 @@ class EnergyOffers(Rule[None]):
             self._faced = self._estimate = faced
             self._rounds = 0
             return False
-        self._faced, self._estimate = faced, self._curves.estimate(output, faced)
-        self._rounds += 1
-        self._cut_slopes()
+        self._faced, self._estimate = faced, None
+        self._rounds, self._is_cut = self._rounds + 1, False
         return True
 
     def share_ties(self, t: int, sharing: Sharing) -> None:

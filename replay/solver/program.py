@@ -39,7 +39,7 @@ class AddedRows:
 
     def __init__(self, columns: int) -> None:
         self._column_count, self._next_id = columns, 0
-        self._matrix: sparse.csc_array | None = None
+        self._matrix: sparse.csr_array | None = None
         self.ids: Ints = np.zeros(0, dtype=int)
         self.columns: list[Ints] = []
         self.factors: list[Floats] = []
@@ -91,9 +91,9 @@ class AddedRows:
         return sparse.csr_array((*entries, starts), shape=(len(columns), self._column_count))
 
     @property
-    def matrix(self) -> sparse.csc_array:
+    def matrix(self) -> sparse.csr_array:
         if self._matrix is None:
-            self._matrix = self.part(0).tocsc()
+            self._matrix = self.part(0)
         return self._matrix
 
 

@@ -67,7 +67,7 @@ class Sharing:
         row, member, factor = _entries_of(self._program.matrix, columns)
         if not len(added):
             return row, member, factor
-        more = _entries_of(added.matrix, columns)
+        more = _entries_of(added.matrix[:, columns].tocsc(), np.arange(len(columns)))
         row = np.concatenate([row, more[0] + len(model.constraints)])
         return row, np.concatenate([member, more[1]]), np.concatenate([factor, more[2]])
 

@@ -112,6 +112,8 @@ class Search:
         inputs, limits = self._clearing.inputs, self._clearing.rule(FlowLimits)
         watched = None if self._rules.watch_list == "all" else self._rules.watch_list
         for rounds in range(MAX_ROUNDS):
+            for rule in self._clearing.rules:
+                rule.before_solve()
             try:
                 self._program.solve()
             except NoSolution as status:

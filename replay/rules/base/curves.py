@@ -13,9 +13,10 @@ from replay.inputs.curves import Slopes
 from replay.inputs.offers import Offers
 
 PRICE_TOLERANCE = 0.001
-_AROUND_LAST = np.array([-2, -0.5, -0.12, -0.02, -0.0009, 0.0009, 0.02, 0.12, 0.5, 2])
+FINEST_CUT = 0.0009
+_AROUND_LAST = np.array([-2, -0.5, -0.12, -0.02, -FINEST_CUT, FINEST_CUT, 0.02, 0.12, 0.5, 2])
 _BESIDE_MW = np.array([-1e-7, 1e-7])
-_AROUND_ESTIMATE = np.array([-0.005, -0.0009, 0.0009, 0.005])
+_AROUND_ESTIMATE = np.array([-0.005, -FINEST_CUT, FINEST_CUT, 0.005])
 
 
 def piece_count(slopes: Slopes) -> int:

@@ -6,7 +6,7 @@ reference, so that nothing depends on the slack bus.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,11 @@ from replay.solver.program import Program
 
 _NEGLIGIBLE = 1e-9  # HiGHS takes smaller factors as zero
 _ROWS_AT_ONCE = 64
+
+
+@lru_cache(maxsize=64)
+def _nothing(rows: int, columns: int) -> sparse.csr_array:
+    return sparse.csr_array((rows, columns))
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Sums:
 
     @classmethod
     def of_flows(cls, on_branches: sparse.csr_array, buses: int) -> "Sums":
-        nothing = sparse.csr_array((on_branches.shape[0], buses))
+        nothing = _nothing(on_branches.shape[0], buses)
         return cls(on_branches, nothing, nothing)
 
 
@@ -100,13 +105,28 @@ class PowerFlow:
             self._solved_in, self._state = self.program.solves, self._solved()
         return self._state
 
-    def _solved(self) -> State:
+    def assume(self, output_mw: Floats) -> Floats:
+        """The flows of an output, with all else as it was. They stand for the solution's until the next."""
+        injections = self._injections(output_mw)
+        balances = injections - injections.sum() * self.reference
+        self._state = State(
+            self._flows(balances, self.program.value["shift"][self.period]), injections, balances
+        )
+        self._solved_in = self.program.solves
+        return self._state.flows
+
+    def _injections(self, output_mw: Floats) -> Floats:
         value, t, links = self.program.value, self.period, self._grid.links
-        dispatched = np.concatenate([value["output"][t], value["injection"][t]])
+        dispatched = np.concatenate([output_mw, value["injection"][t]])
         injections = self._fixed_mw + np.bincount(self._unit_bus, dispatched, len(self._fixed_mw))
         if links.names:
             np.add.at(injections, links.to_bus, value["link"][t])
             np.subtract.at(injections, links.from_bus, value["link"][t])
+        return injections
+
+    def _solved(self) -> State:
+        value, t = self.program.value, self.period
+        injections = self._injections(value["output"][t])
         if unserved := value["shortage"][t, 0] - value["surplus"][t, 0]:
             injections += unserved * self.reference
         balances = injections - losses * self.reference if (losses := value["losses"][t, 0]) else injections
@@ -136,7 +156,7 @@ class PowerFlow:
         kept_columns, kept_factors = [], []
         for first in range(0, len(sums), _ROWS_AT_ONCE):
             some = sums[np.arange(len(sums))[first:][:_ROWS_AT_ONCE]] if len(sums) > _ROWS_AT_ONCE else sums
-            by_flow = self._through_flows(some.on_branches.T.toarray())
+            by_flow = self._through_flows(some.on_branches.toarray().T)
             by_bus = by_flow
             if some.on_buses.nnz + some.on_balances.nnz:
                 by_bus = np.asarray(by_flow + (some.on_buses + some.on_balances).T)
@@ -168,6 +188,7 @@ class FlowRows:
         self.flow, self.own_losses, self._added = flow, own_losses, flow.program.added
         grid = flow.topology.grid
         self.sums = Sums.of_flows(sparse.csr_array((0, len(grid.branches.names))), len(grid.buses.names))
+        self._no_sums = self.sums
         self.ids: Ints = np.zeros(0, dtype=int)
         self._reference_is_current = True
 
@@ -195,6 +216,10 @@ class FlowRows:
             factors = [np.r_[-1, others] for others in factors]
         self.ids = np.concatenate([self.ids, self._added.add(columns, factors)])
         self.sums = self.sums + sums if len(self.sums) else sums
+
+    def clear(self) -> None:
+        self._added.drop(self.ids)
+        self.ids, self.sums = self.ids[:0], self._no_sums
 
     def keep(self, rows: Ints) -> None:
         self._added.drop(np.delete(self.ids, rows))

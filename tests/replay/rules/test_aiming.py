@@ -1,0 +1,80 @@
+"""Marginal losses, aimed and not, and linearised once."""
+
+import json
+
+import numpy as np
+import pytest
+
+from replay.markets import real_time
+from replay.rules import losses
+from replay.solver.separable import Curvature, Segments, balance
+from tests.replay.harness import case, near, unit
+from tests.replay.random_markets import random_market
+
+MARGINAL = 'market.losses = "marginal"'
+
+
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [
+        (1, ["sloped"]),
+        (2, ["sloped", "contingencies", "outages"]),
+        (3, ["sloped", "reserves"]),
+        (4, ["controls", "reserves", "tight"]),
+        (5, ["contingencies"]),
+    ],
+)
+def test_aiming_gives_the_prices_of_tangents_alone(clear, monkeypatch, seed, features):
+    tables = random_market(900 + seed, *features)
+    monkeypatch.setattr(losses, "_GAP_MW", 1e-7)  # a finer answer to hold both to
+    monkeypatch.setattr(losses, "_RELATIVE_GAP", 1e-8)
+    aimed = clear(tables, MARGINAL).wide("prices", "lmp", "node")
+    monkeypatch.setattr(real_time, "AIMING", ())
+    plain = clear(tables, MARGINAL).wide("prices", "lmp", "node")
+    assert aimed.to_numpy() == near(plain.to_numpy(), 0.01)
+
+
+LINE = "branch,from_bus,to_bus,x_pu,r_pu\nAB,A,B,0.1,0.02"
+
+
+def test_a_unit_that_stops_within_a_flat_step_takes_one_solve_an_interval(clear):
+    # A is worth its $20 until its loss factor is 1 - 20/21, at a flow of 100 (1 - 20/21) / (2 x 0.02) MW.
+    units = {"far": unit(20, 300, "A"), "near": unit(21, 300, "B")}
+    cleared = clear(case(units, {"B": [200 + hour for hour in range(12)]}, branches=LINE), MARGINAL)
+    assert cleared.mw("far")[1:] == near([119.05] * 11, 0.25)
+    assert cleared.lmp("A") == near([20] * 12, 0.002)
+    assert cleared.lmp("B") == near([21] * 12, 0.002)
+    run = json.loads((cleared.result.folder / "run.json").read_text())
+    assert run["days"]["2024-07-01"]["facts"]["solves"] <= 12 + 4
+
+
+def test_losses_linearised_once_take_the_flows_that_the_units_ramp_from(clear):
+    units = {"far": unit(20, 300, "A", initial_mw=100)}
+    cleared = clear(
+        case(units, {"B": [190, 190]}, branches=LINE), MARGINAL, 'market.linearise_losses = "once"'
+    )
+    # At 100 MW the tangent is 0.04 p - 2, so p = 188 / 0.96. The next hour's is taken at that output.
+    first = 188 / 0.96
+    second = (190 - 0.0002 * first**2) / (1 - 0.0004 * first)
+    assert cleared.mw("far") == near([first, second])
+    assert cleared.lmp("B") == near([20 / 0.96, 20 / (1 - 0.0004 * first)])
+
+
+def test_newtons_method_meets_a_balance_and_a_limit():
+    # Costs of 10 + 0.1 x and 20 + 0.1 y, with x + y = 150 and x <= 100.
+    curves = Segments(np.arange(2), np.zeros(2), np.full(2, 200.0), np.array([10.0, 20]), np.full(2, 0.1))
+    rows = np.ones((1, 2)), np.zeros(1), np.array([[1.0, 0]])
+    taken, duals = balance(curves, *rows, np.array([150.0, 100]), np.zeros(2))
+    assert (taken, duals) == (near([100, 50]), near([25, -5]))
+    assert balance(curves, *rows, np.array([350.0, 100]), np.zeros(2)) is None
+
+
+def test_a_curvature_is_exact_along_what_it_was_shown_and_never_too_large():
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(40, 40))
+    hessian, curvature = root.T @ root, Curvature(40)
+    for step in rng.normal(size=(60, 40)):
+        curvature.learn(step, hessian @ step)
+        model = curvature.rows.T @ curvature.rows
+        assert model @ step == near(hessian @ step, 1e-6)
+        assert np.linalg.eigvalsh(hessian - model).min() > -1e-6
