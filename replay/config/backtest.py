@@ -38,6 +38,7 @@ class Backtest(Section):
     warmup_minutes: int = Field(120, gt=0, le=1_440)
     ramp_from: Literal["simulated", "actual"] = "simulated"
     interpolation: Literal["smooth", "hold"] = "smooth"
+    interchange_ramp_minutes: float | None = Field(None, ge=0, le=60)
     workers: int = Field(1, ge=1, le=256)
 
     @field_validator("timezone")

@@ -41,8 +41,23 @@ class Reserves(Section):
     alpha: float = Field(0, ge=0, le=1)
     reg_shortage_price: float = Field(239, ge=0)
     operating_shortage_price: float = Field(1100, ge=0)
+    demand_curves: Literal["flat", "built"] = "flat"
     min_generator_share: float = Field(0, ge=0, le=1)
     max_unit_share: float = Field(1, gt=0, le=1)
+
+
+class RampProducts(Section):
+    enabled: bool = True
+    from_net_load: bool = False
+    uncertainty_mw: float = Field(0, ge=0)
+    minutes: float = Field(10, gt=0, le=1_440)
+    shortage_price: float = Field(5, ge=0)
+
+    @model_validator(mode="after")
+    def _uncertainty_counts(self) -> Self:
+        if self.uncertainty_mw and not self.from_net_load:
+            raise ValueError("uncertainty_mw is added to the change in net load: set from_net_load = true")
+        return self
 
 
 class GoodPractice(Section):
@@ -64,7 +79,7 @@ class DatedChange(Section):
     since: date = Field(alias="from")
 
 
-_DATED_KEYS = ("price_cap", "flow_penalty", "reserves", "good_practice", "pricing", "losses")
+_DATED_KEYS = ("price_cap", "flow_penalty", "reserves", "ramp_products", "good_practice", "pricing", "losses")
 
 
 class Market(Section):
@@ -84,9 +99,11 @@ class Market(Section):
     commitment: Literal["given", "day-ahead"] = "given"
     ties: Literal["proportional", "any"] = "proportional"
     settled_minutes: Literal[5, 10, 15, 20, 30, 60] = 60
+    ramps: Literal["hard", "priced"] = "hard"
     emergency_limits: bool = True
     flow_penalty: FlowPenalty = FlowPenalty()
     reserves: Reserves = Reserves()
+    ramp_products: RampProducts = RampProducts()
     good_practice: GoodPractice = GoodPractice()
     change: list[DatedChange] = Field(default_factory=list)
 

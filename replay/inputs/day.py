@@ -75,6 +75,11 @@ class DayInputs:
         return []
 
     @property
+    def deciding(self) -> bool:
+        """Whether commitment variables will take the place of the units' status."""
+        return self.given_capability is not None
+
+    @property
     def hours(self) -> float:
         """The length of an interval."""
         return self.intervals.seconds / 3600

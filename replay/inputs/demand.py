@@ -101,6 +101,9 @@ class Demand:
     ) -> Floats:
         at = self._places(table)
         stamped = rows.pick(column, rows.row_numbers(at.of(rows), len(at.names)))
+        ramp_minutes = self._settings.backtest.interchange_ramp_minutes
+        if table == "interchange" and ramp_minutes is not None:
+            return rows.ramped_means(stamped, intervals, 60 * ramp_minutes)
         return rows.means(stamped, intervals, smooth=smooth)
 
     def _completed(self, table: str, values: Floats, notes: list[str]) -> ByBus:

@@ -51,6 +51,10 @@ def read_fleet(store: Store, buses: Buses, notes: list[str]) -> Fleet:
             "stores energy, but has no storage_max_mwh. Give its size",
         ),
         (
+            size.isna() & (table["turnaround_minutes"] > 0),
+            "has a turnaround_minutes, but no storage_max_mwh. Give its size",
+        ),
+        (
             size.notna() & table["daily_energy_mwh"].notna(),
             "has both storage_max_mwh and daily_energy_mwh. Keep one",
         ),

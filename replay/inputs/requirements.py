@@ -8,6 +8,7 @@ import numpy as np
 from replay.arrays import Floats
 from replay.errors import InputError
 from replay.inputs.day import DayInputs
+from replay.inputs.demand_curves import with_built_curves
 from replay.inputs.fleet import Fleet
 from replay.inputs.products import MARKET, read_products
 from replay.inputs.series import Intervals, Stamped
@@ -35,14 +36,14 @@ class DemandCurves:
 
 
 def read_requirements(store: Store, inputs: DayInputs, notes: list[str]) -> DemandCurves:
-    curves = _read(store, inputs)
+    curves = _read(store, inputs, notes)
     unrequired = ~curves.required_mw[inputs.kept].any(axis=1)
     if inputs.market.reserves.enabled and store.has("reserve_requirements") and unrequired.any():
         notes.append("Some intervals have no reserve requirement, and clear no reserve.")
     return curves
 
 
-def _read(store: Store, inputs: DayInputs) -> DemandCurves:
+def _read(store: Store, inputs: DayInputs, notes: list[str]) -> DemandCurves:
     intervals, rules = inputs.intervals, inputs.market.reserves
     stamped = Stamped.read(store, "reserve_requirements", intervals)
     if not (rules.enabled and len(stamped.rows)):
@@ -62,16 +63,21 @@ def _read(store: Store, inputs: DayInputs) -> DemandCurves:
         zone=rows["zone"].where(rows["zone"].notna(), MARKET),
         price=rows["price"].fillna(rows["product"].map(defaults).astype(float)),
         stamp=stamped.stamp_of_row,
+        blank=rows["price"].isna().astype(float),
     )
     names = sorted(set(zip(rows["zone"], rows["product"], strict=True)))
     rows["requirement"] = rows.groupby(["zone", "product"]).ngroup()
     rows = rows.sort_values(["price", "mw"], ascending=False)
     rows["step"] = rows.groupby(["stamp", "requirement"]).cumcount()
 
-    curves = np.full((2, len(stamped.stamps) + 1, len(names), rows["step"].max() + 1), np.nan)
-    curves[:, rows["stamp"], rows["requirement"], rows["step"]] = rows[["mw", "price"]].to_numpy().T
+    curves = np.full((3, len(stamped.stamps) + 1, len(names), rows["step"].max() + 1), np.nan)
+    curves[:, rows["stamp"], rows["requirement"], rows["step"]] = rows[["mw", "price", "blank"]].to_numpy().T
     curves = np.where(np.isnan(curves[0, :, :, :1]), curves[:, -1:], curves)
-    mw, price = curves[:, stamped.at(intervals.starts)]
+    mw, price, blank = curves[:, stamped.at(intervals.starts)]
+    if rules.demand_curves == "built":  # of requirements that are one row with no price
+        mw, price = with_built_curves(
+            inputs, names, mw, price, (blank[..., 0] == 1) & np.isnan(mw[..., 1:]).all(axis=2), notes
+        )
     mw, priced = np.nan_to_num(mw), np.isfinite(price)
     step_mw, unpriced_mw = np.where(priced, mw, 0), np.where(priced, 0, mw).sum(axis=2)
     deployed = None if inputs.beforehand else _deploy(store, intervals, inputs.fleet, names, step_mw)

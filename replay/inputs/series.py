@@ -132,6 +132,19 @@ class Stamped:
         share = level @ np.isfinite(stamped).astype(float)
         return np.asarray(np.where(share > 0, total / np.where(share > 0, share, 1), values[-1]))
 
+    def ramped_means(self, values: Floats, intervals: Intervals, seconds: float) -> Floats:
+        """As `means`, but each period steps to the next in a straight line, centred on their border."""
+        held, half = self.means(values, intervals), min(seconds, self.period) / 2
+        if not half or self.period <= intervals.seconds:
+            return held
+        steps = known(values[:-1] - self._neighbour(values[:-1], -1), 0)
+        since = intervals.starts[:, None] - self.stamps
+        # The area between a step of 1 and its ramp, up to each end of the interval.
+        start, end = (
+            np.maximum(half - np.abs(since + at), 0) ** 2 / (4 * half) for at in (0, intervals.seconds)
+        )
+        return np.asarray(held + (end - start) / intervals.seconds @ steps)
+
     def _overlaps(self, intervals: Intervals) -> list[sparse.csr_array]:
         """Intervals x stamps: the weights of a period's mean, and of its two edges' offsets from it."""
         starts, length = intervals.starts, intervals.seconds

@@ -42,7 +42,11 @@ class _Day:
         carried = np.array([self._state.output_mw.get(name, np.nan) for name in names])
         level = opening_levels(inputs.fleet, self._state.stored_mwh)
         awarded = np.array([self._state.contingency_mw.get(name, 0.0) for name in names])
-        start = Start(known(carried, inputs.initial_mw), level, awarded)
+        of_rules = {
+            key: np.array([values.get(name, np.nan) for name in names])
+            for key, values in self._state.carried.items()
+        }
+        start = Start(known(carried, inputs.initial_mw), level, awarded, of_rules)
         for first, periods, kept in self._windows():
             if inputs.actual_mw is not None and inputs.settings.backtest.ramp_from == "actual":
                 start = replace(start, output_mw=known(inputs.actual_mw[first], start.output_mw))
@@ -66,11 +70,13 @@ class _Day:
                     recording.add(outcome)
                     if observer:
                         observer(outcome)
-                start = Start(outcome.output_mw, outcome.stored_mwh, outcome.reserve_mw[1:].sum(axis=0))
+                awarded = outcome.reserve_mw[1:].sum(axis=0)
+                start = Start(outcome.output_mw, outcome.stored_mwh, awarded, outcome.carried)
         state = DayState(
             output_mw=by_name(names, start.output_mw),
             stored_mwh=by_name(inputs.fleet.table.index[inputs.fleet.stores], start.stored_mwh),
             contingency_mw={name: mw for name, mw in by_name(names, start.contingency_mw).items() if mw},
+            carried={key: by_name(names, values) for key, values in start.carried.items()},
         )
         solves = self._solves + sum(clearing.program.solves for clearing in self._clearings.values())
         facts = {"intervals": float(len(inputs.times)), "solves": float(solves)}

@@ -17,6 +17,7 @@ class DayState(BaseModel):
     output_mw: dict[str, float] = {}
     stored_mwh: dict[str, float] = {}
     contingency_mw: dict[str, float] = {}  # reserve awards, which a deployed unit keeps
+    carried: dict[str, dict[str, float]] = {}  # by rules, under names of their own
     day_ahead: dict[str, dict[str, float]] = {}
 
 

@@ -62,6 +62,7 @@ RESULTS |= {
 # These have rows only where the inputs bring their rule into play.
 RESULTS |= {
     "reserve_awards": timed("unit product", "mw"),
+    "day_ahead_reserve_awards": timed("unit product", "mw"),
     # Each zone's largest risk, and those that have a price. shared_mw is cover from other zones.
     "covered_risks": timed("zone product risk", "mw shared_mw shortfall_mw shadow_price"),
     "shared_reserve": timed("from_zone to_zone product", "sent_mw received_mw"),
@@ -79,7 +80,7 @@ VIOLATION_KINDS = {
     "shortage": "Load that could not be served",
     "surplus": "Generation that could not be backed down",
     "reserve_shortage": "Reserve short of a requirement with a demand curve",
-    "ramp": "A ramp that gave way to the unit's own limits or status",
+    "ramp": "A ramp that gave way to the unit's own limits or status, or at its price",
     "emergency": "Output beyond an economic limit",
     "island_load": "Load on a dropped island",
     "island_unit": "Capacity on a dropped island",
@@ -89,5 +90,6 @@ VIOLATION_KINDS = {
     "unit_share": "Too much reserve on one unit",
     "deployment": "A deployed unit that could not keep its award",
     "self_schedule": "Output or reserve below a self-schedule",
+    "turnaround": "Output that a store's own limits forced too soon after running the other way",
     "energy_limit": "An energy limit that gave way to the unit's own limits",
 }

@@ -9,6 +9,7 @@ from replay.arrays import Floats
 from replay.inputs.status import least_run
 from replay.inputs.terms import costs_of
 from replay.rules.base.rule import Equations, Rule, members
+from replay.rules.ramp_products import DOWN, UP
 from replay.rules.reserves import ONLINE, ReserveOffers, reserve
 
 
@@ -17,10 +18,10 @@ def _equations(m: Any, units: list[int]) -> None:
     m.most_mw, m.least_mw = m.factors(units), m.factors(units)
 
     def below(t: int, g: int) -> Any:
-        return m.output[t, g] + reserve(m, t, g, ONLINE) - m.most_mw[t, g] * m.committed[t, g] <= 0
+        return m.output[t, g] + reserve(m, t, g, ONLINE + UP) - m.most_mw[t, g] * m.committed[t, g] <= 0
 
     def above(t: int, g: int) -> Any:
-        return m.output[t, g] - reserve(m, t, g, ("reg",)) - m.least_mw[t, g] * m.committed[t, g] >= 0
+        return m.output[t, g] - reserve(m, t, g, ("reg", *DOWN)) - m.least_mw[t, g] * m.committed[t, g] >= 0
 
     m.committed_ceiling = m.rows(units, rule=below, with_factors=True)
     m.committed_floor = m.rows(units, rule=above, with_factors=True)

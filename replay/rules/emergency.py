@@ -1,4 +1,4 @@
-"""(E4) In a shortage of energy or reserve, or a surplus, units pass their economic limits by the least MW.
+"""(E5) In a shortage of energy or reserve, or a surplus, units pass their economic limits by the least MW.
 
 If whole emergency ranges opened, the cheap ones would push dear economic offers out, and the price would fall
 as load rose. So one more solve finds the MW that are needed, and the limits move by just those.
@@ -15,7 +15,7 @@ from replay.rules.base.rule import NUDGE_MW, Rule
 from replay.rules.offers import OFFER_ROWS
 from replay.solver.ties import Sharing
 
-_LACKING = ("shortage", "short", "requirement_slack")
+_LACKING = {1: ("shortage", "short", "requirement_slack", "past_rise"), -1: ("surplus", "past_fall")}
 _LEAST_MW = NUDGE_MW / 8  # so that a market that is just full is short of the next MW
 _MARGIN_MW = 5e-5  # so that the price is that of the last offer taken, and not of the shortage beyond it
 # In price caps: emergency MW come after every offer, and before anything that is to be cured.
@@ -38,7 +38,7 @@ class EmergencyLimits(Rule[None]):
             self.inputs.capability,
             self._declared[way],
         )
-        lacking = [name for name in (_LACKING if way > 0 else ("surplus",)) if name in program.value]
+        lacking = [name for name in _LACKING[way] if name in program.value]
         for name in lacking:
             declared |= (program.value[name] > _LEAST_MW).any(axis=1)
         if not declared.any():

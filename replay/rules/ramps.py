@@ -42,7 +42,7 @@ class Ramps(Rule[None]):
         window, inputs = self.window, self.inputs
         spare = _SPARE_MW if isinstance(inputs.settings.backtest.horizon, int) else 0
         limits = window.floor_mw, window.ceiling_mw
-        window.reach = reach(inputs.capability, window.status, *limits, 60 * inputs.hours, spare)
+        window.reach = self.reach = reach(inputs.capability, window.status, *limits, 60 * inputs.hours, spare)
 
     def follow_reach(self) -> None:
         self.program.input["rise_mw"] = self.window.reach.rise_mw[:, self._units]

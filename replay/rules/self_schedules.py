@@ -8,6 +8,8 @@ import numpy as np
 from replay.arrays import known
 from replay.rules.base.rule import Equations, members
 from replay.rules.base.soft import Soft, SoftRule, floor_of, soft_floor
+from replay.rules.ramp_products import DOWN
+from replay.rules.ramps import Ramps
 from replay.rules.reserves import CONTINGENCY, ReserveOffers, reserve
 
 _RESERVES = {"reg": ("reg",), "contingency": CONTINGENCY}
@@ -15,7 +17,7 @@ _RESERVES = {"reg": ("reg",), "contingency": CONTINGENCY}
 
 def _equations(m: Any, energy: list[int], reg: list[int], contingency: list[int]) -> None:
     m.scheduled, m.held_reg = energy, reg
-    soft_floor(m, "schedule", energy, lambda t, g: m.output[t, g])
+    soft_floor(m, "schedule", energy, lambda t, g: m.output[t, g] - reserve(m, t, g, DOWN))
     soft_floor(m, "reg_schedule", reg, lambda t, g: m.reg[t, g])
     soft_floor(m, "contingency_schedule", contingency, lambda t, g: reserve(m, t, g, CONTINGENCY))
 
@@ -49,7 +51,8 @@ class SelfSchedules(SoftRule[None]):
     def follow_reach(self) -> None:
         if len(self._energy):
             reach = self.window.reach
-            wanted = np.minimum(self.inputs.capability.schedule_mw[self.window.epochs], reach.high_mw)
+            high = self.window.rule(Ramps).reach.high_mw  # even where more could be bought at a penalty
+            wanted = np.minimum(self.inputs.capability.schedule_mw[self.window.epochs], high)
             self.program.input["schedule_target"] = np.where(wanted > reach.low_mw, wanted, -np.inf)[
                 :, self._energy
             ]

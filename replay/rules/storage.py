@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from replay.arrays import Floats, known
+from replay.inputs.efficiency import read_efficiency_curves
 from replay.inputs.fleet import Fleet
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Equations
@@ -68,6 +69,10 @@ class StoredEnergy(SoftRule[None]):
         columns = ("storage_max_mwh", "storage_min_mwh", "storage_final_mwh", "daily_energy_mwh")
         size, least, final, self._allowance = (inputs.fleet.number(column)[self.units] for column in columns)
         self._size, floor = known(size, np.inf), (can.floor_mw * can.on)[:, self.units][epochs]
+        curves = inputs.read(read_efficiency_curves)
+        self._curved = np.isin(self.units, list(curves))
+        for at in np.flatnonzero(self._curved):
+            floor[:, at] += [curves[self.units[at]].lost_at(mw) for mw in floor[:, at]]
         # Enough must stay for the rest of the day: its forced output, and the level that it must end on.
         self._least = np.tile(least, (len(epochs), 1))
         needed = known(final, least)
@@ -105,7 +110,7 @@ class StoredEnergy(SoftRule[None]):
         """Hold to one direction a store that charges and discharges at once, to lose energy."""
         program = self.program
         charge, discharge = program.value["charge"], program.value["discharge"]
-        wasting = (1 - self._efficiency) * np.minimum(charge, discharge) > _WASTE_MW
+        wasting = (1 - self._efficiency + self._curved) * np.minimum(charge, discharge) > _WASTE_MW
         if not wasting.any():
             return False
         self._rounds += 1
@@ -116,7 +121,10 @@ class StoredEnergy(SoftRule[None]):
 
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
         if self.window.span.start + t >= self.inputs.kept.start:  # a warm-up spends nothing
-            self._level = np.minimum(self._level - self._spent(outcome.output_mw[self.units]), self._size)
+            drawn = outcome.output_mw[self.units]
+            if self._curved.any():
+                drawn[self._curved] += self.program.value["turbine_loss"][t]
+            self._level = np.minimum(self._level - self._spent(drawn), self._size)
         outcome.stored_mwh = self._level
         outcome.rows["stored_energy"] += zip(
             (self.window.names[g] for g in self.units), self._level, strict=True

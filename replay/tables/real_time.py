@@ -96,6 +96,17 @@ TABLES = (
             number("storage_initial_mwh", least=0),
             number("storage_final_mwh", least=0),
             number("storage_efficiency", 1, least=0.01, most=1),
+            number("turnaround_minutes", least=0),
+            number("forced_outage_rate", least=0, most=1),
+        ),
+    ),
+    Table(
+        "efficiency_curves",
+        ("unit", "mw"),
+        (
+            name("unit", UNIT),
+            number("mw", required=True, least=0.001),
+            number("efficiency", required=True, least=0.01, most=1),
         ),
     ),
     Table("offers", ("time", "unit"), (*OFFER_COLUMNS, *_REAL_TIME)),
@@ -121,6 +132,18 @@ TABLES = (
             number("mw", required=True, least=0),
             name("zone", "units.reserve_zone", required=False),
             number("price", least=0),
+        ),
+    ),
+    Table(
+        "ramp_requirements",
+        ("time", "direction", "zone", "step"),
+        (
+            TIME,
+            choice("direction", "up", "down", required=True),
+            number("mw", required=True, least=0),
+            name("zone", "units.reserve_zone", required=False),
+            number("price", least=0),
+            text("step"),
         ),
     ),
     Table(

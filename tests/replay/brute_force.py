@@ -75,7 +75,11 @@ def pieces(points, sloped, most):
 class Interval:
     """One interval's part of an LP. `before` gives each unit's variable for the output before, if any."""
 
-    def __init__(self, lp, tables, time, before, *, minutes, alpha=0.0, marginal_losses=False, spare=0.0):
+    def __init__(
+        self, lp, tables, time, before, *, minutes, alpha=0.0, marginal_losses=False, spare=0.0, **on
+    ):
+        """`on` may turn on built_curves and priced_ramps."""
+        self.built_curves, self.priced_ramps = on.get("built_curves"), on.get("priced_ramps")
         self.lp, self.time, self.marginal_losses, self.spare = lp, time, marginal_losses, spare
         self.tables = defaultdict(list)
         for name, rows in tables.items():
@@ -86,6 +90,7 @@ class Interval:
         for offer in self.tables["offers"]:
             self.add_unit(offer, before.get(offer["unit"]), minutes, alpha)
         self.add_requirements()
+        self.add_ramp_requirements()
         self.add_buses()
         self.add_networks()
 
@@ -99,6 +104,7 @@ class Interval:
             (row["mw"], row["price"]) for row in self.tables["offer_blocks"] if row["unit"] == name
         )
         taken = [lp.variable(0, mw, price) for mw, price in pieces(points, offer["sloped"], most)]
+        taken.append(lp.variable(min(least, 0), 0, points[0][1]))
         lp.row("eq", [(output, -1), *((each, 1) for each in taken)], 0)
         limits = (
             5 * min(up, down) * (on and offer.get("regulating", 0)),
@@ -109,15 +115,51 @@ class Interval:
             price = given(offer, f"{product}_price")
             self.awards[name, product] = lp.variable(0, 0) if price is None else lp.variable(0, limit, price)
         reg, spin, online, offline = (self.awards[name, product] for product in PRODUCTS)
-        lp.row("ub", [(spin, 1), (online, 1), (offline, 1)], 10 * up)
+        lp.row("ub", [(spin, 1), (online, 1), (offline, 1)], unit.get("contingency_minutes", 10) * up)
+        self.awards[name, "up"], self.awards[name, "down"] = rise, fall = [
+            lp.variable(0, 10 * rate * on) for rate in (up, down)
+        ]
         if on:
-            lp.row("ub", [(output, 1), (reg, 1), (spin, 1), (online, 1)], most)
-            lp.row("ub", [(output, -1), (reg, 1)], -least)
+            lp.row("ub", [(output, 1), (reg, 1), (spin, 1), (online, 1), (rise, 1)], most)
+            lp.row("ub", [(output, -1), (reg, 1), (fall, 1)], -least)
         if on and before is not None:
-            lp.row(
-                "ub", [(output, 1), (before, -1), (spin, alpha), (online, alpha)], up * minutes + self.spare
-            )
-            lp.row("ub", [(output, -1), (before, 1)], down * minutes + self.spare)
+            past = (lp.variable(0, inf if self.priced_ramps else 0, PRICE_CAP), -1)
+            moved = [(output, 1), (before, -1), (spin, alpha), (online, alpha)]
+            lp.row("ub", [*moved, past], up * minutes + self.spare)
+            lp.row("ub", [(output, -1), (before, 1), past], down * minutes + self.spare)
+
+    def built_curve(self, zone, mw):
+        """Pairs of price and MW, for a requirement of operating reserve."""
+        if zone != "market":
+            return [(PRICE_CAP - 239, 0.1 * mw), (1100, 0.9 * mw)]
+        large = [
+            (offer["max_mw"], self.units[offer["unit"]]["forced_outage_rate"])
+            for offer in self.tables["offers"]
+            if offer["max_mw"] >= 100
+        ]
+        steps = []
+        for low, high in pairwise([0, *sorted(size for size, _ in large if size < mw), mw]):
+            chance = sum(rate for size, rate in large if size > low) / sum(rate for _, rate in large)
+            steps.append((min(max(PRICE_CAP * chance, 1100), PRICE_CAP - 239), high - low))
+        return steps
+
+    def add_ramp_requirements(self):
+        curves, self.ramp_requirements = defaultdict(list), {}
+        for row in self.tables["ramp_requirements"]:
+            curves[given(row, "zone", "market"), row["direction"]].append(row)
+        for (zone, way), steps in curves.items():
+            dearest = max(row["price"] for row in steps)
+            short = [
+                self.lp.variable(0, inf if row["price"] == dearest else row["mw"], row["price"])
+                for row in steps
+            ]
+            held = [
+                self.awards[name, way]
+                for name, unit in self.units.items()
+                if zone in ("market", unit["reserve_zone"])
+            ]
+            terms = [(each, -1) for each in (*short, *held)]
+            self.ramp_requirements[zone, way] = self.lp.row("ub", terms, -sum(row["mw"] for row in steps))
 
     def add_requirements(self):
         curves, self.requirements = defaultdict(list), {}
@@ -125,6 +167,8 @@ class Interval:
             price = given(row, "price", {"reg": 239, "operating": 1100}.get(row["product"]))
             curves[given(row, "zone", "market"), row["product"]].append((price, row["mw"]))
         for (zone, need), steps in curves.items():
+            if self.built_curves and need == "operating":
+                steps = self.built_curve(zone, steps[0][1])
             # The dearest step is open, so that a requirement that nothing serves has its price.
             terms = [
                 (self.lp.variable(0, inf if step == max(steps) else step[1], step[0]), -1) for step in steps
@@ -140,7 +184,7 @@ class Interval:
             {row["bus"]: row["mw"] for row in self.tables[name]} for name in ("loads", "interchange")
         )
         self.share = {bus: load.get(bus, 0) / sum(load.values()) for bus in self.buses}
-        shortage, surplus = lp.variable(cost=PRICE_CAP), lp.variable(cost=PRICE_CAP)
+        shortage, surplus = (lp.variable(cost=PRICE_CAP * (2 if self.priced_ramps else 1)) for _ in range(2))
         for link in self.tables["links"]:
             sent = lp.variable(link["min_mw"], link["max_mw"])
             self.supply[link["from_bus"]].append((sent, -1))
@@ -240,8 +284,35 @@ class Interval:
                 )
                 for zone in ("market", "north", "south")
                 for label, product in zip(("reg", "spin", "sup"), PRODUCTS, strict=False)
+            }
+            | {
+                (zone, f"{way}_ramp"): -sum(
+                    found.ineqlin.marginals[self.ramp_requirements[at, way]] for at in {zone, "market"}
+                )
+                for zone, way in self.ramp_requirements
             },
         }
+
+
+def limit_water(lp, tables, intervals, hours):
+    """A unit draws at least what each straight piece of its efficiency curve says."""
+    for unit in (row for row in tables["units"] if given(row, "daily_energy_mwh")):
+        curve = [row for row in tables["efficiency_curves"] if row["unit"] == unit["unit"]]
+        drawn = [lp.variable() for _ in intervals]
+        for (low, less), (high, more) in pairwise(
+            (row["mw"], row["mw"] / row["efficiency"]) for row in curve
+        ):
+            slope = (more - less) / (high - low)
+            for water, interval in zip(drawn, intervals, strict=True):
+                lp.row("ub", [(interval.output[unit["unit"]], slope), (water, -1)], slope * low - less)
+        lp.row("ub", [(water, hours) for water in drawn], unit["daily_energy_mwh"])
+
+
+def bar_turns(lp, tables, interval, previous):
+    """For a turnaround of one interval."""
+    for name in (row["unit"] for row in tables["units"] if given(row, "turnaround_minutes")):
+        if abs(previous.get(name, 0)) > 1e-6:
+            lp.row("ub", [(interval.output[name], -np.sign(previous[name]))], 0)
 
 
 def brute_force(frames, *, window=1, whole_day=False, follow=None, **rules):
@@ -261,6 +332,8 @@ def brute_force(frames, *, window=1, whole_day=False, follow=None, **rules):
             spare = SPARE_RAMP if window > 1 and not intervals else 0
             intervals.append(Interval(lp, tables, time, before, minutes=minutes, spare=spare, **rules))
             before = intervals[-1].output
+        limit_water(lp, tables, intervals, minutes / 60)
+        bar_turns(lp, tables, intervals[0], previous)
         found = lp.solve()
         while sum(interval.cut_losses(found.x) for interval in intervals):
             found = lp.solve()

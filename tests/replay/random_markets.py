@@ -10,7 +10,7 @@ PERIODS = 4
 
 
 def random_market(seed, *features):
-    """Features: reserves, contingencies, controls, losses, outages, sloped, tight."""
+    """Features: reserves, contingencies, controls, losses, outages, sloped, tight, and those of `_MORE`."""
     rng = np.random.default_rng(seed)
     buses = [f"b{at:02}" for at in range(rng.integers(6, 12))]
     tables = {"buses": pd.DataFrame({"bus": buses}), **_fleet(rng, buses, features)}
@@ -38,7 +38,70 @@ def random_market(seed, *features):
         tables["outages"] = pd.DataFrame(
             {"element": "branch", "name": out, "start": times[[1, 2]], "end": [times[3], pd.NaT]}
         )
+    for feature in features:
+        if feature in _MORE:
+            _MORE[feature](rng, tables)
     return tables
+
+
+def _ramp_products(rng, tables):
+    steps = [("up", None, "a"), ("up", None, "b"), ("down", None, "a"), ("up", "north", "a")]
+    table = pd.DataFrame(steps, columns=["direction", "zone", "step"])
+    tables["ramp_requirements"] = table.assign(
+        mw=rng.uniform([60, 30, 100, 40], [90, 60, 170, 80]), price=rng.uniform(2, 60, len(steps))
+    )
+
+
+def _built_curves(rng, tables):
+    """More operating reserve than can be had, with no price."""
+    units, needs = tables["units"], tables["reserve_requirements"]
+    units["forced_outage_rate"] = rng.uniform(0.01, 0.2, len(units))
+    units["contingency_minutes"] = rng.uniform(1, 14, len(units))
+    operating = pd.DataFrame(
+        {"product": "operating", "zone": [None, "south"], "mw": rng.uniform(250, 900, 2)}
+    )
+    tables["reserve_requirements"] = pd.concat([needs[needs["product"] != "operating"], operating])
+
+
+def _slow_ramps(rng, tables):
+    tables["units"][["ramp_up_mw_per_min", "ramp_down_mw_per_min"]] /= 12
+    tables["units"]["initial_mw"] = tables["offers"].eval("(min_mw + max_mw) / 2 * committed")
+
+
+def _hydro(rng, tables):
+    """g00 has too little water, and its curve is convex above its minimum."""
+    units, offers = tables["units"], tables["offers"]
+    most = offers.loc[0, "max_mw"]
+    offers.loc[0, "min_mw"], units.loc[0, "daily_energy_mwh"] = 0.2 * most, most * rng.uniform(0.45, 0.7)
+    tables["offer_blocks"].loc[lambda rows: rows["unit"] == "g00", "price"] /= 20
+    mw = most * np.array([0.2, 0.35, 0.6, 1])
+    drawn = (np.diff(mw, prepend=0) * np.r_[1.4, np.sort(rng.uniform(1, 1.5, 3))]).cumsum()
+    tables["efficiency_curves"] = pd.DataFrame({"unit": "g00", "mw": mw, "efficiency": mw / drawn})
+
+
+def _pump(rng, tables):
+    """g00 has more than enough in store, and is drawn each way in turn."""
+    offers, blocks = tables["offers"], tables["offer_blocks"]
+    tables["units"][["ramp_up_mw_per_min", "ramp_down_mw_per_min"]] = 50
+    offers.loc[0, "min_mw"] = -rng.uniform(20, 40)
+    tables["units"].loc[0, ["storage_max_mwh", "storage_initial_mwh", "turnaround_minutes"]] = (
+        1e4,
+        5e3,
+        MINUTES,
+    )
+    times = pd.DataFrame({"time": stamps(PERIODS, MINUTES), "more": [-3000, 3000, 3000, -3000]})
+    blocks = blocks.merge(times, how="cross")
+    blocks["price"] += blocks.pop("more") * (blocks["unit"] == "g00")
+    tables["offer_blocks"] = blocks
+
+
+_MORE = {
+    "ramp products": _ramp_products,
+    "built curves": _built_curves,
+    "slow ramps": _slow_ramps,
+    "hydro": _hydro,
+    "pump": _pump,
+}
 
 
 def _branches(rng, buses, features):

@@ -24,6 +24,7 @@ class Outcome:
     reserve_mw: Floats = field(default_factory=_empty)  # products x units
     block_reserve_mw: dict[tuple[int, str], float] = field(default_factory=dict)  # by unit and product
     stored_mwh: Floats = field(default_factory=_empty)  # by store, at the interval's end
+    carried: dict[str, Floats] = field(default_factory=dict)  # to the next interval's `Start`
     load_mw: float = 0
     interchange_mw: float = 0
     losses_mw: float = 0

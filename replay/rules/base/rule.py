@@ -1,7 +1,7 @@
 """A rule, and the window of intervals that the rules clear together."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -30,6 +30,7 @@ class Start:
     output_mw: Floats  # NaN if not known
     stored_mwh: Floats  # by store
     contingency_mw: Floats  # reserve awarded in the interval before
+    carried: Mapping[str, Floats] = field(default_factory=dict)  # by unit, under names that rules choose
 
 
 class Window:

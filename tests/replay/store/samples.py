@@ -33,6 +33,8 @@ EVERY = {
     "loads": f"time,bus,area,mw\n{T1},Orléans,,1234.5\n{T2},,M,980",
     "interchange": f"time,area,mw,kind\n{T1},P,-1250.5,scheduled\n{T2},P,30,actual",
     "reserve_requirements": f"time,product,mw,zone,price\n{T1},reg,40.5,,\n{T2},reg_spin,1100,Z,65",
+    "ramp_requirements": f"time,direction,mw,zone,price\n{T1},up,1000.5,,\n{T2},down,20,Z,5.5",
+    "efficiency_curves": "unit,mw,efficiency\nGénie 1,600.5,0.75\nGénie 1,1200.5,0.875",
     "reserve_deployments": f"start,end,mw,unit\n{T1},{T2},1000.5,Génie 1\n{T2},2024-07-13 14:00,20,",
     "day_ahead_offers": _OFFERS,
     "day_ahead_offer_blocks": _BLOCKS,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.replay.brute_force import PRODUCTS, brute_force
+from tests.replay.harness import PYOMO
 from tests.replay.random_markets import MINUTES, random_market
 
 EVERYTHING = ("reserves", "contingencies", "controls", "losses", "outages")
@@ -78,3 +79,47 @@ def test_marginal_losses(clear, seed):
     output = cleared.wide("dispatch", "mw", "unit")
     expected = brute_force(tables, marginal_losses=True, follow=output, **HORIZONS[horizon])
     assert_agrees(cleared, expected, dollars=0.02, mw=None)
+
+
+def agrees_by_both_routes(clear, seed, tables, *settings, horizon, **rules):
+    """Every third seed takes the Pyomo route."""
+    cleared = clear(tables, *settings, *[PYOMO] * (seed % 3 == 2), horizon=horizon)
+    assert_agrees(cleared, brute_force(tables, **HORIZONS[horizon], **rules))
+    return cleared
+
+
+@pytest.mark.parametrize("seed", range(1200, 1203))
+def test_ramp_products(clear, seed):
+    tables = random_market(seed, "reserves", "contingencies", "ramp products")
+    cleared = agrees_by_both_routes(clear, seed, tables, horizon=horizon_of(seed + 1))
+    assert max(cleared.column("reserve_prices", "price", product="up_ramp")) > 0
+
+
+@pytest.mark.parametrize("seed", range(1300, 1303))
+def test_built_demand_curves(clear, seed):
+    tables, key = random_market(seed, "reserves", "built curves"), 'market.reserves.demand_curves = "built"'
+    tables["reserve_requirements"] = tables["reserve_requirements"].query("product != 'reg' or zone.isna()")
+    cleared = agrees_by_both_routes(clear, seed, tables, key, horizon=horizon_of(seed + 1), built_curves=True)
+    assert min(cleared.column("reserve_balances", "shadow_price", product="operating")) >= 1100
+
+
+@pytest.mark.parametrize("seed", range(1400, 1403))
+def test_priced_ramps(clear, seed):
+    tables, alpha = random_market(seed, "reserves", "slow ramps"), seed % 2 * 0.6
+    keys = 'market.ramps = "priced"', f"market.reserves.alpha = {alpha}"
+    cleared = clear(tables, *keys, *[PYOMO] * (seed % 3 == 2), horizon="day" if seed % 2 else "interval")
+    assert cleared.violations("ramp")
+    assert_agrees(cleared, brute_force(tables, whole_day=seed % 2, alpha=alpha, priced_ramps=True))
+
+
+@pytest.mark.parametrize("seed", range(1501, 1503))
+def test_an_efficiency_curve(clear, seed):
+    cleared = agrees_by_both_routes(clear, seed, random_market(seed, "reserves", "hydro"), horizon="day")
+    assert cleared.column("stored_energy", "mwh")[-1] == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(1600, 1602))
+def test_a_turnaround(clear, seed):
+    tables = random_market(seed, "losses", "pump")
+    cleared = agrees_by_both_routes(clear, seed, tables, horizon="interval")
+    assert list(np.sign(cleared.mw("g00"))) == [1, 0, -1, 0]
