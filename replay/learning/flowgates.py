@@ -1,5 +1,6 @@
 """From shift factors to flowgates that a dispatch can use: place the units, fit the limits, and try them."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,8 @@ from replay.learning.trial import Case, Trial, Verdict, penalties
 from replay.learning.units import breaches, log_likelihood, neighbourhoods
 
 _FOLDS = 3
-_TRIAL_WORK = 2.5e7  # cases x offer steps x (constraints that bind at once + 2) squared / 10
-_FEWEST_CASES, _MOST_CASES = 60, 360
+_MOST_CASES = 360
+_WORTH_TRYING, _TRUSTED = 0.2, 0.8  # hit rates
 _OFF_ITS_OFFER = 0.5  # $/MWh from its price at which a unit's output is taken not to follow its offer
 _FOLLOWS = 0.8  # of the hours
 
@@ -57,8 +58,8 @@ def learn_flowgates(
         evidence = Evidence(injection, binds & used, slack & used, conduct.region, by_price, near, own_node)
         return fit_limits(evidence, at_nodes)
 
-    limits = fit(np.ones(_FOLDS, dtype=bool))
-    without = [fit(np.arange(_FOLDS) != each) for each in range(_FOLDS)]
+    with ThreadPoolExecutor(2) as pool:  # NumPy lets them run side by side; more would cost memory
+        limits, *without = pool.map(fit, (np.arange(_FOLDS) != each for each in range(-1, _FOLDS)))
     losses = _losses(injection, limits, node_losses, own_node)
 
     stacks = [stack for stack in conduct.stacks if prices.at(conduct.starts[[stack.interval]])[0] >= 0]
@@ -73,6 +74,8 @@ def learn_flowgates(
         )
     centre, error = _centre_and_spread(excess, binds[at])
     choices = penalties(centre, error, [shadows.price[shadows.which == k] for k in which])
+    hit_rate = _hit_rate(excess > centre, ~slack[at])
+    choices[:, hit_rate < _WORTH_TRYING] = 0
 
     def case(place: int) -> Case:
         own, given = without[fold[at[place]]], injection[at[place]]
@@ -80,8 +83,9 @@ def learn_flowgates(
         supply = float((1 - losses.at_units) @ given[:units])
         return Case(stacks[place], own.factors.value[:, :units], room, supply, lmp[place])
 
-    cases = [case(place) for place in _sample(stacks, binds[at])]
-    verdict = Trial(cases, at_nodes.value, node_losses, losses.at_units).judge(choices)
+    # In this order, any first few hours are spread over the days and the clock.
+    cases = [case(place) for place in np.argsort(np.arange(len(at)) * 0.618034 % 1)[:_MOST_CASES]]
+    verdict = Trial(cases, at_nodes.value, node_losses, losses.at_units).judge(choices, hit_rate > _TRUSTED)
     members = conduct.region == np.arange(len(conduct.regions))[:, None]
     votes = members @ limits.place
     votes = votes + votes @ near.T + 1e-6 * members.sum(axis=1, keepdims=True)
@@ -142,9 +146,6 @@ def _centre_and_spread(excess: Floats, binds: Flags) -> tuple[Floats, Floats]:
     return centre, spread
 
 
-def _sample(stacks: list[Stack], binds: Flags) -> Ints:
-    """As many hours as the work allows, spread over the days and the clock."""
-    steps = np.mean([len(stack.unit) for stack in stacks]) + 1
-    affordable = _TRIAL_WORK / (steps * (binds.sum(axis=1).mean() + 2) ** 2 / 10)
-    count = int(np.clip(affordable, _FEWEST_CASES, _MOST_CASES))
-    return np.sort(np.argsort(np.arange(len(stacks)) * 0.618034 % 1)[:count])
+def _hit_rate(over: Flags, bound: Flags) -> Floats:
+    """By constraint: of the hours in which its flow is thought to reach its limit, the share in which it bound."""
+    return np.asarray(((over & bound).sum(axis=0) + 0.5) / (over.sum(axis=0) + 1))

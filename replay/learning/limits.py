@@ -13,10 +13,11 @@ from scipy import linalg, sparse, special
 from replay.arrays import Flags, Floats, Ints
 from replay.learning.nodes import Estimate
 
-_ROUNDS = 5
+_ROUNDS, _ROUNDS_IF_LARGE = 5, 3
 _DAMPING = 0.3
 _ASTRAY = 0.08  # how far a unit's factor is from its node's, as a share of the factors' spread
 _CREDENCE = 0.5  # in what the constraints say of a unit's place, as their errors are not independent
+_HOPELESS = -40  # a smaller logarithm of a likelihood changes nothing, and slows the sums
 _TAIL = 4
 _LEAST_NOISE_MW = 0.3
 _WORK = 5e9  # constraints x rows squared x columns, in one round
@@ -47,28 +48,27 @@ class Limits:
 def fit_limits(evidence: Evidence, at_nodes: Estimate) -> Limits:
     units, columns = len(evidence.region), evidence.injection_mw.shape[1]
     rows = int(np.clip(np.sqrt(_WORK / (max(len(at_nodes.value), 1) * columns)), _FEWEST_ROWS, _MOST_ROWS))
-    equations = [_Equations(evidence, k, rows) for k in range(len(at_nodes.value))]
+    seen = evidence.binds.any(axis=0)
+    equations = [_Equations(evidence, k, rows) if binds else None for k, binds in enumerate(seen)]
     places = _Places(evidence, at_nodes)
     mean, variance = places.priors()
     value, error, limit = mean.copy(), np.sqrt(variance), np.zeros(len(mean))
-    for done in range(_ROUNDS):
+    for done in range(_ROUNDS if rows == _MOST_ROWS else _ROUNDS_IF_LARGE):
         flows = value.astype(np.float32) @ evidence.injection_mw.T
         precision, pull = np.zeros((2, *mean.shape))
         for k, each in enumerate(equations):
-            if not len(each.target):
+            if each is None:
                 continue
             if done:
                 each.watch(flows[k] - limit[k])
-            for _ in range(1 if done else 3):
-                value[k], limit[k], precision[k], pull[k] = each.solve(mean[k], variance[k])
+            value[k], limit[k], precision[k], pull[k] = each.solve(mean[k], variance[k])
         error = 1 / np.sqrt(precision + 1 / variance)
         places.hear(precision[:, :units], pull[:, :units])
         new_mean, new_variance = places.priors()
         old, new = _DAMPING / variance, (1 - _DAMPING) / new_variance
         mean, variance = (old * mean + new * new_mean) / (old + new), 1 / (old + new)
-    unseen = ~evidence.binds.any(axis=0)
     return Limits(
-        Estimate(value, error), np.where(unseen, np.inf, limit), places.probability, places.by_region
+        Estimate(value, error), np.where(seen, limit, np.inf), places.probability, places.by_region
     )
 
 
@@ -93,7 +93,8 @@ class _Places:
         self._precision, self._pull = precision, pull
         share = 1 / (1 + precision * self._astray)
         score = (share * pull).T @ self._factors - (share * precision).T @ self._factors**2 / 2
-        likelihood = special.softmax(_CREDENCE * score + self._by_price, axis=1)
+        score = _CREDENCE * score + self._by_price
+        likelihood = np.exp(np.maximum(score - score.max(axis=1, keepdims=True), _HOPELESS))
         for _ in range(3):
             self.probability = likelihood * self.by_region[self._region]
             self.probability /= self.probability.sum(axis=1, keepdims=True)
@@ -122,8 +123,9 @@ class _Places:
         )
 
     def _moments(self, probability: Floats) -> tuple[Floats, Floats]:
-        mean = self._factors @ probability.T
-        return mean, np.maximum(self._factors**2 @ probability.T - mean**2, 0)
+        factors, chances = self._factors.astype(np.float32), probability.T.astype(np.float32)
+        mean = (factors @ chances).astype(float)
+        return mean, np.maximum(factors**2 @ chances - mean**2, 0)
 
 
 class _Equations:
@@ -131,10 +133,14 @@ class _Equations:
 
     def __init__(self, evidence: Evidence, k: int, most: int) -> None:
         self._injection, self._most = evidence.injection_mw, most
-        self._binding, self._slack = np.flatnonzero(evidence.binds[:, k]), evidence.slack[:, k].copy()
-        self._count = min(len(self._binding), most)
-        self._watched = np.zeros(0, dtype=int)
-        self.target, self._doubt = np.zeros(self._count), np.zeros(self._count)
+        binding, self._slack = np.flatnonzero(evidence.binds[:, k]), evidence.slack[:, k].copy()
+        self._count = min(len(binding), most)
+        edges = np.arange(self._count + 1) * len(binding) // self._count
+        shares = np.repeat(1 / np.diff(edges), np.diff(edges)).astype(np.float32)
+        means = sparse.csr_array((shares, binding, edges), (self._count, len(self._injection))) @ self._injection
+        self._centre = means.mean(axis=0)
+        self._rows = means - self._centre
+        self._target, self._doubt = np.zeros(self._count), np.zeros(self._count)
         self._noise = 0.0
 
     def watch(self, excess: Floats) -> None:
@@ -145,44 +151,33 @@ class _Equations:
         new = candidates[:: len(candidates) // room + 1]
         self._slack[new] = False
         depth = np.sqrt(self._noise) + np.maximum(excess[new], 0) / 2
-        self._watched = np.r_[self._watched, new]
-        self.target, self._doubt = np.r_[self.target, -depth], np.r_[self._doubt, depth**2]
+        self._rows = np.vstack([self._rows, self._injection[new] - self._centre])
+        self._target, self._doubt = np.r_[self._target, -depth], np.r_[self._doubt, depth**2]
 
     def solve(self, mean: Floats, variance: Floats) -> tuple[Floats, float, Floats, Floats]:
         """The factors and the limit; and what the rows alone say of each factor, as in `_Places.hear`."""
-        count = self._count
-        firsts = np.arange(count) * len(self._binding) // count
-        sums = np.add.reduceat(self._injection[self._binding], firsts, dtype=float)
-        rows = np.vstack(
-            [sums / np.diff(firsts, append=len(self._binding))[:, None], self._injection[self._watched]]
-        )
-        centre = rows[:count].mean(axis=0)
-        rows -= centre
-        scaled = rows * np.sqrt(variance)
-        kernel = scaled @ scaled.T
-        level = float(np.diag(kernel).mean()) + 1
-        self._noise = self._noise or 0.01 * level
-        kernel += level  # the limit itself is free
-        kernel[np.diag_indices_from(kernel)] += self._noise + self._doubt
-        whitening = linalg.lapack.dtrtri(linalg.cholesky(kernel, lower=True, check_finite=False), lower=1)[0]
-        whitened = linalg.blas.dtrmm(1.0, whitening, rows.T, side=1, lower=1, trans_a=1).T
-        surprise = whitening @ (self.target - rows @ mean)
-        weights, inverse = whitening.T @ surprise, (whitening**2).sum(axis=0)
-        slope, curvature = surprise @ whitened, np.einsum("ij,ij->j", whitened, whitened)
-        left = np.maximum(1 - variance * curvature, 1e-9)
-        factors, precision = mean + variance * slope, curvature / left
-        self._reweigh(weights, inverse)
-        return (
-            factors,
-            float(factors @ centre - level * weights.sum()),
-            precision,
-            precision * mean + slope / left,
-        )
+        width = np.sqrt(variance)
+        scaled = self._rows * width
+        kernel, expected = scaled @ scaled.T, scaled @ (mean / width)
+        level = float(np.diag(kernel).mean()) + 1  # the prior variance of the limit itself
+        tries, self._noise = (1, self._noise) if self._noise else (3, 0.01 * level)
+        for _ in range(tries):
+            root = np.linalg.cholesky(kernel + level + np.diag(self._noise + self._doubt + 1e-12 * level))
+            whitening = linalg.lapack.dtrtri(root, lower=1)[0]
+            surprise = whitening @ (self._target - expected)
+            weights = whitening.T @ surprise
+            self._reweigh(weights, (whitening**2).sum(axis=0))
+        whitened = whitening @ scaled
+        slope = surprise @ whitened / width
+        explained = np.minimum(np.einsum("ij,ij->j", whitened, whitened), 1 - 1e-9)
+        factors, precision = mean + variance * slope, explained / (1 - explained) / variance
+        limit = float(factors @ self._centre - level * weights.sum())
+        return factors, limit, precision, precision * mean + slope / (1 - explained)
 
     def _reweigh(self, weights: Floats, inverse: Floats) -> None:
         """Judge each row by what the others predict for it."""
         count, miss = self._count, weights / inverse
-        predicted, spread = self.target - miss, np.maximum(1 / inverse - self._doubt, self._noise)
+        predicted, spread = self._target - miss, np.maximum(1 / inverse - self._doubt, self._noise)
         share = self._noise / (self._noise + self._doubt[:count])
         change = (share * weights[:count] ** 2).sum() / (share * inverse[:count]).sum() if count > 3 else 1
         self._noise = max(self._noise * float(np.clip(change, 0.03, 10)), _LEAST_NOISE_MW**2)
@@ -192,5 +187,5 @@ class _Equations:
         predicted, spread = predicted[count:], spread[count:]
         z = np.clip(-predicted / np.sqrt(spread), -3, 4)
         ratio = np.exp(-(z**2) / 2 - special.log_ndtr(z)) / np.sqrt(2 * np.pi)
-        self.target[count:] = predicted - np.sqrt(spread) / (ratio + z)
+        self._target[count:] = predicted - np.sqrt(spread) / (ratio + z)
         self._doubt[count:] = spread * (1 / (ratio * (ratio + z)) - 1)

@@ -14,9 +14,9 @@ from replay.arrays import Flags, Floats, Ints, known
 from replay.learning.published import Prices
 
 _ROUNDS = 15
-_TAIL = 2  # degrees of freedom of the errors' Student distribution
+_TAIL = 1  # degrees of freedom of the errors' Student distribution
 _SHARED = 0.7  # the prior correlation of one element's factors under two contingencies
-_POOLING = 0.3  # how many constraints' worth of evidence draws each prior towards the usual one
+_POOLING = 0.15  # how many constraints' worth of evidence draws each prior towards the usual one
 _WIDEST, _FIRST_WIDTH = 0.5, 0.1
 _LEAST_NOISE = 0.003  # $/MWh: prices are rounded to the cent
 _SKETCH = 48  # mixtures of nodes that stand for them all while the weights are found

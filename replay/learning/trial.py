@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from replay.arrays import Floats, Ints
+from replay.arrays import Flags, Floats, Ints
 from replay.learning.conduct import Stack
 
 # From timid to firm. The penalty's two steps begin this many standard errors past the limit, their prices are
@@ -25,6 +25,8 @@ _FIRMNESS = np.array(
 )
 _LEAST_GAIN = 0.02  # of a copper plate's error that is due to congestion
 _ROWS_AT_ONCE = 10
+_WORK = 3e9  # simplex iterations x the matrix's size, over all cases. It is counted, so that runs repeat
+_FEWEST_CASES = 6
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,16 @@ class Trial:
     ) -> None:
         self._cases, self._at_nodes = cases, at_nodes.astype(np.float32)
         self._node_share, self._unit_share = 1 - node_losses, 1 - unit_losses
-        self._published = np.array([case.lmp for case in cases])
 
-    def judge(self, choices: Floats) -> Verdict:
-        """Find the best choice for all, then each constraint's own, and then drop those that do harm."""
+    def judge(self, choices: Floats, trusted: Flags) -> Verdict:
+        """Find the best choice for all, then each constraint's own, and then drop those that do harm.
+
+        One that binds in no case is kept only if it is `trusted`.
+        """
         count = choices.shape[1]
         each = np.arange(count)
-        energy, shadow = self._clear(choices)
+        energy, shadow = self._clear(choices, _WORK)
+        self._cases = self._cases[: energy.shape[1]]
         errors = [self._errors(*prices) for prices in zip(energy, shadow, strict=True)]
         maes = [_mae(error) for error in errors]
         best = 1 + int(np.argmin(maes[1:]))
@@ -90,7 +95,7 @@ class Trial:
                 if _mae(found := self._errors(*prices)) < mae:
                     chosen, mae, error, shadows = choice, _mae(found), found, prices[1]
         gain = self._changes(error, -shadows[None])[0]
-        chosen = np.where(shadows.any(axis=0), chosen, 0)
+        chosen = np.where(shadows.any(axis=0) | trusted, chosen, 0)
         between_nodes = _mae(errors[0] - np.nanmedian(errors[0], axis=1, keepdims=True))
         if mae >= maes[0] - _LEAST_GAIN * between_nodes:
             chosen, mae = np.zeros(count, dtype=int), maes[0]
@@ -98,7 +103,7 @@ class Trial:
 
     def _errors(self, energy: Floats, shadow: Floats) -> Floats:
         lmp = np.outer(energy, self._node_share) - shadow @ self._at_nodes
-        return np.asarray(lmp - self._published, dtype=np.float32)
+        return np.asarray(lmp - [case.lmp for case in self._cases], dtype=np.float32)
 
     def _changes(self, error: Floats, moves: Floats) -> Floats:
         """Choices x constraints: how the mean error would change if one shadow price alone moved."""
@@ -110,14 +115,16 @@ class Trial:
             found[choice, k] = ((np.abs(moved) - np.abs(error[at])) * size[at]).sum() / size.sum()
         return found
 
-    def _clear(self, choices: Floats) -> tuple[Floats, Floats]:
-        """Choices x cases: the energy price, and the shadow prices."""
+    def _clear(self, choices: Floats, work: float = np.inf) -> tuple[Floats, Floats]:
+        """Choices x cases: the energy price, and the shadow prices. It stops when the work is used up."""
         energy = np.zeros((len(choices), len(self._cases)))
         shadow = np.zeros((*energy.shape, choices.shape[1]))
         for at, case in enumerate(self._cases):
             dispatch = _Dispatch(case, self._unit_share)
             for choice, penalty in enumerate(choices):
                 energy[choice, at], shadow[choice, at] = dispatch.prices(penalty)
+            if (work := work - dispatch.work) < 0 and at + 1 >= _FEWEST_CASES:
+                return energy[:, : at + 1], shadow[:, : at + 1]
         return energy, shadow
 
 
@@ -132,7 +139,7 @@ class _Dispatch:
         self._case, stack = case, case.stack
         self._room = case.room_mw - case.factors @ stack.floor_mw
         self._rows: Ints = np.zeros(0, dtype=int)
-        self._steps = len(stack.unit)
+        self._steps, self.work = len(stack.unit), 0
         self._highs = highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("presolve", "off")
@@ -158,6 +165,7 @@ class _Dispatch:
                 highs.changeColsCost(2 * count, slacks, own[:, 2:].ravel())
                 highs.changeColsBounds(2 * count, slacks, np.zeros(2 * count), widths.ravel())
             highs.run()
+            self.work += (highs.getInfo().simplex_iteration_count + 20) * (count + 10) * self._steps
             solution = highs.getSolution()
             output = np.bincount(case.stack.unit, solution.col_value[: self._steps], len(case.stack.floor_mw))
             excess = case.factors @ output - room
