@@ -32,7 +32,7 @@ class Market:
     losses: bool = False
     strays: bool = False  # some units go their own way, and the market clears around them
     misreported: bool = False  # some units' output is not what the market cleared
-    outage: bool = False  # a loaded branch is out from the first replayed day
+    outages: int = 0  # loaded branches that are out from the first replayed day
 
     @property
     def days(self) -> int:
@@ -145,14 +145,16 @@ def _hidden_tables(market: Market, season: Week, random: np.random.Generator) ->
         "loads": hourly(buses.loc[loaded, ["bus"]], mw=season.load[:, loaded].round(3)),
         "nodes": _nodes(buses, grid, random),
     }
-    if market.outage:
+    if market.outages:
         start = pd.Timestamp(market.first_replayed, tz="UTC")
-        tables["outages"] = pd.DataFrame({"element": ["branch"], "name": names[out], "start": start})
+        tables["outages"] = pd.DataFrame(
+            {"element": "branch", "name": names[out[: market.outages]], "start": start}
+        )
     return tables
 
 
-def _ratings(season: Week, random: np.random.Generator) -> tuple[Floats, Floats, Positions, int]:
-    """Rates A and B, the contingencies, and a branch whose outage shifts flow on those that bind.
+def _ratings(season: Week, random: np.random.Generator) -> tuple[Floats, Floats, Positions, Positions]:
+    """Rates A and B, the contingencies, and branches whose outages shift flow on those that bind.
 
     Branches with unlike flows, which a redispatch can relieve, are rated so that the merit order overloads
     them in 5% to 35% of the hours. No other branch is monitored.
@@ -179,9 +181,10 @@ def _ratings(season: Week, random: np.random.Generator) -> tuple[Floats, Floats,
         for branch, factors in season.grid.outage_factors(heavy)
     }
     ranked = sorted(shifts, key=lambda branch: abs(shifts[branch].max() - 0.15))
+    harshest = sorted(ranked[4:], key=lambda branch: -abs(shifts[branch]).sum())
     lost, rate_b = np.array(ranked[1:4]), rate_a.copy()
     rate_b[tight] *= 1 + np.maximum(0.8 * np.max([shifts[branch] for branch in lost], axis=0), 0.04)
-    return rate_a.round(1), rate_b.round(1), lost, ranked[0]
+    return rate_a.round(1), rate_b.round(1), lost, np.array([ranked[0], *harshest])
 
 
 def _nodes(buses: pd.DataFrame, grid: Grid, random: np.random.Generator) -> pd.DataFrame:

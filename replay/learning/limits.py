@@ -67,9 +67,7 @@ def fit_limits(evidence: Evidence, at_nodes: Estimate) -> Limits:
         new_mean, new_variance = places.priors()
         old, new = _DAMPING / variance, (1 - _DAMPING) / new_variance
         mean, variance = (old * mean + new * new_mean) / (old + new), 1 / (old + new)
-    return Limits(
-        Estimate(value, error), np.where(seen, limit, np.inf), places.probability, places.by_region
-    )
+    return Limits(Estimate(value, error), np.where(seen, limit, np.inf), places.probability, places.by_region)
 
 
 class _Places:
@@ -137,7 +135,9 @@ class _Equations:
         self._count = min(len(binding), most)
         edges = np.arange(self._count + 1) * len(binding) // self._count
         shares = np.repeat(1 / np.diff(edges), np.diff(edges)).astype(np.float32)
-        means = sparse.csr_array((shares, binding, edges), (self._count, len(self._injection))) @ self._injection
+        means = (
+            sparse.csr_array((shares, binding, edges), (self._count, len(self._injection))) @ self._injection
+        )
         self._centre = means.mean(axis=0)
         self._rows = means - self._centre
         self._target, self._doubt = np.zeros(self._count), np.zeros(self._count)
