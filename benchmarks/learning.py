@@ -65,9 +65,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=SEED)
     options = parser.parse_args()
     if set(options.only) & VARIANTS.keys():
-        print(
-            "| Synthetic market | Constraints kept | Replay | Copper plate | Yesterday | Replay / copper plate |"
-        )
+        print("| Synthetic market | Constraints kept | Replay | Copper plate | Yesterday | Ratio |")
         print("|---" * 6 + "|")
     for name in options.only:
         if name == "speed":

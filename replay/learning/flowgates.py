@@ -15,6 +15,7 @@ from replay.learning.units import breaches, log_likelihood, neighbourhoods
 
 _FOLDS = 3
 _MOST_CASES = 360
+_WORTH_A_THREAD = 50_000  # constraints x units, from which NumPy works long enough between calls
 _WORTH_TRYING, _TRUSTED = 0.2, 0.8  # hit rates
 _OFF_ITS_OFFER = 0.5  # $/MWh from its price at which a unit's output is taken not to follow its offer
 _FOLLOWS = 0.8  # of the hours
@@ -58,7 +59,7 @@ def learn_flowgates(
         evidence = Evidence(injection, binds & used, slack & used, conduct.region, by_price, near, own_node)
         return fit_limits(evidence, at_nodes)
 
-    with ThreadPoolExecutor(2) as pool:  # NumPy lets them run side by side; more would cost memory
+    with ThreadPoolExecutor(2 if len(which) * units > _WORTH_A_THREAD else 1) as pool:
         limits, *without = pool.map(fit, (np.arange(_FOLDS) != each for each in range(-1, _FOLDS)))
     losses = _losses(injection, limits, node_losses, own_node)
 
@@ -147,5 +148,5 @@ def _centre_and_spread(excess: Floats, binds: Flags) -> tuple[Floats, Floats]:
 
 
 def _hit_rate(over: Flags, bound: Flags) -> Floats:
-    """By constraint: of the hours in which its flow is thought to reach its limit, the share in which it bound."""
+    """By constraint: how often it bound, of the hours in which it is thought to reach its limit."""
     return np.asarray(((over & bound).sum(axis=0) + 0.5) / (over.sum(axis=0) + 1))
