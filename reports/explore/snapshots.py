@@ -1,6 +1,7 @@
 """A few periods in full: every node's price, and each constraint's part in it."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def snapshots(matching: Matching, grid: Grid, periods: list[int], charted: Ints)
             "constraints": names,
             "explained": pack(explained, 0),
             "parts": pack(parts * study.interval / grid.seconds, 3),
-            "out": _out_of_service(study, grid.times[period].timestamp()),
+            "out": _out_of_service(study, grid.times[period]),
         }
     return [found[period] for period in periods]
 
@@ -90,10 +91,10 @@ def _parts(
     return list(rows), explained, parts
 
 
-def _out_of_service(study: Study, moment: float) -> list[str]:
+def _out_of_service(study: Study, start: datetime) -> list[str]:
     if not (
         study.run.store.has("branches") and (study.run.store.has("outages") or study.settings.scenario.outage)
     ):
         return []
-    network = study.loader.network
-    return [network.branches[branch] for branch in network.outages(moment).branches]
+    network = study.loader_on(study.backtest.day_of(start))[0].network
+    return [network.branches[branch] for branch in network.scheduled(start.timestamp()).branches]

@@ -119,7 +119,7 @@ class Interval {
       row("Congestion", congestion, at.published_congestion);
       parts = this.parts(node).slice(0, MOST_PARTS);
       const rest = parts.reduce((left, { price }) => left - price, congestion);
-      if (parts.length && Math.abs(rest) >= 0.025) parts.push({ name: "All else, such as other constraints or the cap", price: rest });
+      if (parts.length && Math.abs(rest) >= 0.025) parts.push({ name: "All else: other constraints, DC links or the cap", price: rest });
       if (at.loss || at.published_loss) row("Loss", at.loss, at.published_loss);
     }
     if (prices) row(element("strong", "", "Price"), ...prices);
@@ -154,6 +154,7 @@ class Interval {
 
   tables() {
     const { intervals } = this.data, tables = [];
+    if (!this.facts.n && !Number.isFinite(this.facts.energy_price)) return [];
     if (!this.facts.listed) {
       return [listing("binding", "Constraints and marginal units", [], [], 0, "This page does not hold them for this interval.")];
     }

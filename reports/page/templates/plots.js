@@ -76,7 +76,8 @@ class Clock {
 
   ticks(start, end, most) {
     const steps = [300, 900, 1800, ...[1, 2, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 4, 7, 14, 28, 91].map((n) => n * DAY)];
-    const step = steps.find((each) => (end - start) / each <= most) ?? 364 * DAY, ticks = new Map();
+    const least = Math.min(this.times[1] - this.times[0] || 0, DAY);
+    const step = steps.find((each) => each >= 0.9 * least && (end - start) / each <= most) ?? 364 * DAY, ticks = new Map();
     const first = start + this.offset(start), unit = Math.min(step, DAY);
     for (let wall = Math.ceil(first / unit) * unit; wall <= end + this.offset(end); wall += step) {
       const time = wall - this.offset(wall - this.offset(start)), hour = this.wall(time).slice(11, 16);
