@@ -28,6 +28,7 @@ class Demand:
         self._symbols.note(
             "demand at nodes with no bus",
             placed[placed["island"].isna() & (placed["demand"] != 0)],
+            "node",
             "have demand and no bus. It is left out, as the operator leaves it out.",
         )
         nodes = self._symbols.joined(self._network.nodes, "NodeParameter")
@@ -55,6 +56,7 @@ class Demand:
             self._symbols.note(
                 "demand of dead nodes moved",
                 nodes.iloc[moved],
+                "node",
                 "are dead. Their demand is put at the nearest live node, as the case asks.",
             )
         return nodes[["time", "node", "demand"]].set_axis(["time", "bus", "mw"], axis=1)

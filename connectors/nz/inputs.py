@@ -15,6 +15,7 @@ from connectors.nz.symbols import Symbols, symbols_of
 from replay.errors import InputError, some
 
 _AT_ONCE = 48  # intervals in memory
+_STATES = {"branches": "branch_states", "links": "link_states"}
 
 
 def by_interval(intervals: Sequence[Interval]) -> Iterator[Batch | Note]:
@@ -63,7 +64,10 @@ def catalogue(intervals: Sequence[Interval], label: str) -> Iterator[Batch | Not
             seen[table].append(frame.drop_duplicates(frame.columns[0]))
     for table, frames in seen.items():
         rows = pd.concat(frames, ignore_index=True)
-        yield Batch(table, rows.drop_duplicates(rows.columns[0]), label)
+        rows = rows.drop_duplicates(rows.columns[0])
+        yield Batch(table, rows, label)
+        if table in _STATES:  # out of service in the intervals that lack it
+            yield Batch(_STATES[table], rows.assign(in_service=False), label)
     yield Batch("loss_curves", LOSS_CURVES, label)
     yield Batch("reserve_products", pd.DataFrame({"product": risks.PRODUCTS}), label)
 

@@ -76,9 +76,12 @@ class Network:
         rows = self._symbols.joined(self._symbols.members("BranchDefn"), "BranchParameter")
         far = self.buses.rename(columns={"bus": "to_bus", "island": "to_island", "live": "to_live"})
         rows = rows.merge(self.buses.rename(columns={"bus": "from_bus"}), how="left").merge(far, how="left")
-        self._refuse(
-            rows[rows["island"].isna() | rows["to_island"].isna()], "ends at a bus that has no island"
+        placed = rows["island"].notna() & rows["to_island"].notna()
+        stray = rows[~placed & (rows["isOpen"] == 0)]
+        self._symbols.note(
+            "branches with no bus", stray, "branch", "end at a bus that the case lacks, and are out."
         )
+        rows = rows[placed]
         tranches, is_link = rows["numLossTranches"], rows["HVDCbranch"] != 0
         closed = (rows["isOpen"] == 0) & (rows["forwardCap"] > 0) & (is_link | (rows["backwardCap"] > 0))
         self._refuse(rows[closed & ~tranches.isin([0, *CURVES])], "has other than 0, 1, 3 or 6 loss tranches")

@@ -76,7 +76,7 @@ def _published(name: str, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFram
     else:
         price = (rows["LOWERMARGINALPRICE"] + rows["UPPERMARGINALPRICE"]).abs()
         # A direction of the link that is shut shows its penalty as a price, and holds nothing back.
-        binding = (price > 0) & (price != BRANCH_PENALTY)
+        binding = (price > 0) & (price != BRANCH_PENALTY) & ~rows.duplicated(["time", "CONSTRAINTNAME"])
         yield (
             "published_constraints",
             time.assign(constraint=rows["CONSTRAINTNAME"], shadow_price=price)[binding],

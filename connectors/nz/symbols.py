@@ -185,10 +185,10 @@ class Symbols:
         message = f"{place}: it uses {feature}, which is not modelled. Prices may differ from the operator's."
         self.notes.append(Note(f"not modelled: {feature}", message, warns=True))
 
-    def note(self, topic: str, nodes: pd.DataFrame, message: str) -> None:
-        if len(nodes):
+    def note(self, topic: str, rows: pd.DataFrame, column: str, message: str) -> None:
+        if len(rows):
             self.notes.append(
-                Note(topic, f"{self.place(nodes)}: {some(nodes['node'].unique())} {message}", len(nodes))
+                Note(topic, f"{self.place(rows)}: {some(rows[column].unique())} {message}", len(rows))
             )
 
     def note_unknown(self) -> None:

@@ -265,7 +265,8 @@ def _parts(
     if abs(rest) > _ROUNDING:
         cap = study.settings.market.on(study.backtest.day_of(start)).price_cap
         capped = study.has(f"prices WHERE {now} AND greatest(abs(lmp), abs(energy)) >= {cap - _NOTHING}")
-        rows.append(("price cap", f"cut off at {dollars(cap)}", rest) if capped else ("other", "", rest))
+        other = ("congestion", "between islands") if study.settings.market.islands == "all" else ("other", "")
+        rows.append(("price cap", f"cut off at {dollars(cap)}", rest) if capped else (*other, rest))
     return pd.DataFrame(rows, columns=["part", "name", "price"])
 
 

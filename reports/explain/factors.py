@@ -45,12 +45,34 @@ class Factors:
             each for each in constraints if each not in self._rows and _exists(network, topology, each)
         ]:
             self._rows |= dict(zip(new, np.nan_to_num(network.shift_factors(start, new)), strict=True))
-        if rows := [row for row, each in enumerate(constraints) if each in self._rows]:
+        found = self._rows | self._generic(
+            network, start, [each for each in constraints if each not in self._rows]
+        )
+        if rows := [row for row, each in enumerate(constraints) if each in found]:
             load = self._load(start) * topology.priced
             reference = load if load.sum() > 0 else topology.priced
-            at_buses = np.column_stack([self._rows[constraints[row]] for row in rows])
+            at_buses = np.column_stack([found[constraints[row]] for row in rows])
             factors[rows] = ((self._weights @ at_buses)[nodes] - reference @ at_buses / reference.sum()).T
         return factors
+
+    def _generic(
+        self, network: "Network", start: datetime, constraints: Sequence[Constraint]
+    ) -> dict[Constraint, Floats]:
+        """A generic constraint acts on prices through the branch flows among its terms."""
+        from replay.inputs.members import read_members
+        from replay.inputs.series import Intervals
+
+        if not (constraints and self.study.run.store.has("generic_terms")):
+            return {}
+        now = Intervals(np.array([int(start.timestamp())]), self.study.interval)
+        terms = read_members(self.study.run.store, "generic_terms", now)
+        found: dict[Constraint, Floats] = {}
+        named = zip(terms.names("constraint", "element", "name"), terms.number("factor")[0], strict=True)
+        for (name, element, branch), factor in named:
+            if (key := (name, "base")) in constraints and element == "branch" and branch in network.branches:
+                by_bus = np.nan_to_num(network.shift_factors(start, [(branch, "base")])[0])
+                found[key] = found.get(key, 0) + factor * by_bus
+        return found
 
     def _load(self, start: datetime) -> Floats:
         study, moment = self.study, int(start.timestamp())

@@ -42,11 +42,10 @@ def risk_lines(risks: pd.DataFrame) -> list[str]:
 
 
 def loss_lines(parts: pd.DataFrame, losses_mw: float) -> list[str]:
-    energy, loss = (parts.loc[parts["part"] == name, "price"].sum() for name in ("energy", "loss"))
-    if not (losses_mw and energy and loss):
+    loss = parts.loc[parts["part"] == "loss", "price"].sum()
+    if not losses_mw or abs(loss) < 0.005:
         return []
     return [
-        f"The network loses {tenths(losses_mw)} MW. "
-        f"Losses on the way here {'add' if loss > 0 else 'take off'} "
-        f"{dollars(abs(loss))}, which is {abs(loss / energy):.1%} of the energy price."
+        f"The network loses {tenths(losses_mw)} MW. A MW here causes {'more' if loss > 0 else 'less'} loss "
+        f"than one spread over the load, which {'adds' if loss > 0 else 'takes off'} {dollars(abs(loss))}."
     ]

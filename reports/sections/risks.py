@@ -5,6 +5,8 @@ from reports.output.wording import tenths, text
 from reports.page.blocks import Block, Column, Section, Table
 from reports.sections.addition import Addition
 
+_LEAST_PRICE = 0.0005  # below this it is only the cost that breaks ties in sharing
+
 
 def risks(findings: Findings) -> Addition:
     study = findings.study
@@ -14,7 +16,8 @@ def risks(findings: Findings) -> Addition:
     setters = study.frame(
         f"""SELECT zone, product, risk, {hours}, avg(mw) AS mean_mw, avg(shadow_price) AS mean_price,
             max(shadow_price) AS max_price
-        FROM covered_risks WHERE shadow_price > 0 GROUP BY ALL ORDER BY sum(shadow_price) DESC, 1, 2, 3"""
+        FROM covered_risks WHERE shadow_price >= {_LEAST_PRICE} GROUP BY ALL
+        ORDER BY sum(shadow_price) DESC, 1, 2, 3"""
     )
     shared = study.frame(
         f"""SELECT from_zone, to_zone, product, {hours}, avg(received_mw) AS mean_mw,

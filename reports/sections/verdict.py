@@ -72,6 +72,14 @@ def price_sentences(study: Study, market: MarketFindings) -> list[str]:
         share = "all" if lmp["within_cent"] == 1 else f"{fine_percent(lmp['within_cent'])} of"
         which = f"{share} {whole(lmp['n'])} {published} prices" if lmp["n"] > 1 else f"the {published} price"
         return [f"The replay matches {which} to the cent.", *_extent(study, market), *_skill(summary)]
+    if lmp["within_cent"] >= 0.99 and lmp["mae"] < 0.005:
+        share = f"{fine_percent(lmp['within_cent'])} of {whole(lmp['n'])}"
+        return [
+            f"The replay matches {share} {published} prices to the cent.",
+            f"Its mean error is {dollars(lmp['mae'], 4)}/MWh, and its largest {dollars(lmp['max'])}.",
+            *_extent(study, market),
+            *_skill(summary),
+        ]
     lean = f"{dollars(abs(lmp['bias']))} {'above' if lmp['bias'] > 0 else 'below'}"
     lean = "equal to" if abs(lmp["bias"]) < 0.005 else lean
     return [

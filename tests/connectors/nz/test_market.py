@@ -3,7 +3,17 @@
 import pytest
 
 import flows
-from tests.connectors.nz.invented import GAS, HYDRO, MILL, at_noon, energy_only, replay, with_reserve, write
+from tests.connectors.nz.invented import (
+    GAS,
+    HYDRO,
+    MILL,
+    at_noon,
+    case,
+    energy_only,
+    replay,
+    with_reserve,
+    write,
+)
 from tests.support import DATA, ROOT, needs_data
 
 MOVE = 0.0005  # what a dispatch pays to raise a unit from its initial MW
@@ -103,8 +113,38 @@ def test_ramps_constraints_bids_and_scarcity(tmp_path):
     )
     result = solved(tmp_path, one)
     assert by(result, "dispatch", "unit", "mw")[HYDRO] == near((150 + 46) / 0.98)
+    told = flows.explain(result.folder, "CITY2201", "2024-07-01T12:00")
+    assert told.scarcity["price"].tolist() == near([10_000])
     assert by(result, "violations", "name", "mw") == near({"CITY2201": 192 - 144 - 20})
     assert prices(result, "CITY2201") == near([10_000])
+
+
+def test_buses_are_renumbered_and_a_line_is_gone_between_cases(tmp_path):
+    later = energy_only().branch("NTH_CTY  9.1", "3", "77", 150)
+    del later["BranchDefn"]["NTH_CTY  2.1", "3", "4"]
+    for symbol, records in later.items():
+        later[symbol] = {
+            tuple({"1": "4", "4": "1"}.get(key, key) for key in keys): value
+            for keys, value in records.items()
+        }
+    write(tmp_path / "data/first.gdx", at_noon(energy_only()))
+    write(tmp_path / "data/second.gdx", at_noon(later, "2", 5))
+    result = replay(tmp_path, end="2024-07-01T12:05:00")
+    assert result.prices.query("node == 'CITY2201'")["lmp"].tolist() == near([AT_CITY, 100 + MOVE])
+
+
+def test_a_day_whose_file_changes_is_solved_again_alone(tmp_path):
+    def save(number, label, period, price):
+        one = with_reserve().offer(HYDRO, 600, price)
+        write(tmp_path / f"data/{number}.gdx", case(number, {(label, period): one}))
+
+    period = {"start": "2024-07-01T23:55:00", "end": "2024-07-02T00:00:00"}
+    save("1", "01-JUL-2024 23:55", 48, 10)
+    for price in (15, 20):
+        save("2", "02-JUL-2024 00:00", 1, price)
+        result = replay(tmp_path, **period)
+    assert result.days["reused"].tolist() == [True, False]
+    assert result.prices.query("node == @HYDRO")["lmp"].tolist() == near([10 + MOVE, 20 + MOVE])
 
 
 REAL = {
