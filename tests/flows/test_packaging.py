@@ -149,10 +149,11 @@ def test_constraints_pin_a_version_that_each_requirement_allows():
 
 
 @pytest.mark.parametrize(
-    "broken", ["duckdb 1.2.0", "typer 0.15.1", "typer 0.20.1", "powerio 0.11.0", "scipy 1.13.0"]
+    "broken",
+    ["duckdb 1.2.0", "typer 0.15.1", "typer 0.20.1", "powerio 0.11.0", "scipy 1.13.0", "numpy 2.0.0"],
 )
 def test_no_version_that_is_known_to_fail_is_allowed(broken):
-    """They break the report, the help and PSS/E's study files. `make lowest` tries the bounds."""
+    """Each breaks the report, the help, a reader or a rule. `make lowest` tries the bounds."""
     name, version = broken.split()
     (needed,) = (each for each in map(Requirement, PROJECT["dependencies"]) if each.name == name)
     assert version not in needed.specifier
