@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.results.injections import TOLERANCE_MW, Replayed, Solved, island_shares
+from flows.results.injections import TOLERANCE_MW, Replayed, Solved
 from flows.results.losses import flows_and_losses
 from flows.results.ties import Ties
 from flows.results.times import When, chosen_intervals
 from replay.arrays import Floats
 from replay.errors import InputError, some, suggestion
+from replay.network.events import flowgates_after
 from replay.network.network import Network
 from replay.results.layout import rounded
 from replay.results.run import Run
@@ -29,6 +30,7 @@ class Lines:
     def __init__(self, run: Run, *, day_ahead: bool) -> None:
         self._market = Replayed(run, day_ahead=day_ahead)
         self._ties = lru_cache(maxsize=1)(Ties)
+        self._gates = lru_cache(maxsize=1)(flowgates_after)
         self._places = lru_cache(maxsize=1)(_places)
 
     def flows(
@@ -84,9 +86,10 @@ class Lines:
             raise self._unknown(name, network)
         solved = next(self._market.intervals(day, starts[:1]))
         topology, is_branch = solved.topology, line < len(network.branches)
-        if after != "base" and not is_branch:
-            raise InputError(f"'{name}' is a flowgate, which has no contingencies. Leave it out.")
-        if after != "base" and after not in (known := network.contingencies(topology).names):
+        if not is_branch and not network.has(topology, (name, after)):
+            raise InputError(f"'{name}' is a flowgate, which has no contingencies but its own. Leave it out.")
+        if not network.has(topology, (name, after)):
+            known = [*network.contingencies(topology).names, *network.grid.events]
             hint = suggestion(after, known) or " The constraints table names those that bind."
             raise InputError(f"No contingency '{after}' is studied at {time}.{hint}")
         if is_branch and self._ties(topology).are[line]:
@@ -101,7 +104,7 @@ class Lines:
         if topology.grid.copper_plate:
             at_load = solved.reference @ by_bus
         else:
-            by_island = np.bincount(topology.island, island_shares(topology, solved.reference) * by_bus)
+            by_island = np.bincount(topology.island, topology.island_shares(solved.reference) * by_bus)
             at_load = topology.spread @ by_island[topology.island]
         priced, weights = topology.priced, network.node_weights
         by_bus = (by_bus - at_load) * priced
@@ -127,11 +130,15 @@ class Lines:
         topology, at, mw = solved.topology, solved.interval, solved.injections
         flows, losses = flows_and_losses(solved)
         self._ties(topology).fill(flows, mw - losses)
+        flows = flows + solved.offset_mw
         limits, gates = solved.inputs.read(read_limits), topology.grid.flowgates
         backward, forward = limits.ratings.at(at)[0]
         if gates.names:
-            seen = mw @ topology.spread + mw * topology.grid.buses.is_spread  # at a node, and at its buses
-            flows = np.r_[flows, gates.on_branches @ (flows * topology.live) + gates.on_buses @ seen]
+            on_branches, on_shifts = self._gates(topology)
+            through = on_branches @ (flows * topology.live) + gates.on_buses @ (topology.seen @ mw)
+            through += on_shifts @ topology.grid.branches.shifts_with(solved.shifts_deg)
+            events = map(topology.grid.events.get, map(str, topology.grid.flowgate_events))
+            flows = np.r_[flows, np.where([bool(event and event.units) for event in events], np.nan, through)]
             backward, forward = np.r_[backward, -limits.min_mw[at]], np.r_[forward, limits.max_mw[at]]
         places = self._places(solved.inputs.network)
         missed = [

@@ -16,6 +16,7 @@ from replay.errors import DayError, InputError
 from replay.inputs.bids import PATH, signs
 from replay.inputs.day import DayInputs
 from replay.inputs.day_ahead import load_day_ahead
+from replay.inputs.flow_offsets import read_offsets
 from replay.inputs.loading import DayLoader
 from replay.learning.inputs import learnt_inputs
 from replay.network.grid import positions
@@ -23,7 +24,6 @@ from replay.network.topology import Topology
 from replay.results.learned import Learned
 from replay.results.run import Run
 from replay.results.schema import RESULTS
-from replay.rules.base.angle_flow import load_shares
 from replay.store.parts import read_piece
 
 Rows = list[list[Any]]
@@ -42,6 +42,7 @@ class Solved:
     losses_mw: float
     link_mw: Floats
     shifts_deg: Floats
+    offset_mw: Floats  # by branch
     binding: Rows  # constraint, contingency, flow_mw
 
 
@@ -83,6 +84,8 @@ class Replayed:
         system = self._by_time(day, starts, "system", "losses_mw")
         controls = self._by_time(day, starts, "controls", "kind name value")
         binding = self._by_time(day, starts, "constraints", "constraint contingency flow_mw")
+        given = inputs.read(read_offsets)
+        measured = self._by_time(day, starts, "measured_offsets", "branch mw")
         violations = self._by_time(day, starts, "violations", "kind name mw")
         shifters = [grid.branches.names[branch] for branch in grid.branches.shifters]
         for at, interval in enumerate(np.searchsorted(inputs.intervals.starts, starts).tolist()):
@@ -97,12 +100,21 @@ class Replayed:
             np.subtract.at(mw, links.from_bus, link_mw)
             for kind, name, amount in violations[at]:
                 if kind in ("shortage", "surplus"):
-                    mw += _place(topology, reference, name) * (amount if kind == "shortage" else -amount)
+                    mw += topology.place(name, reference) * (amount if kind == "shortage" else -amount)
             ((losses,),) = system[at]
             if not abs(mw.sum() - losses) <= TOLERANCE_MW:
                 raise self.changed(day)
             shifts = _settings(controls[at], "phase_shifter", shifters)
-            yield Solved(inputs, interval, topology, reference, mw, losses, link_mw, shifts, binding[at])
+            offsets = np.zeros(len(topology.live))
+            if given:
+                offsets[given.branches] = given.mw[interval]
+            if measured[at] and not self.day_ahead:
+                names, amounts = zip(*measured[at], strict=True)
+                offsets[positions(pd.Series(names), grid.branches.names)] = amounts
+            offsets *= topology.live
+            yield Solved(
+                inputs, interval, topology, reference, mw, losses, link_mw, shifts, offsets, binding[at]
+            )
 
     def changed(self, day: date) -> InputError:
         return InputError(
@@ -147,21 +159,6 @@ class Replayed:
         for at, *row in rows[["at", *columns.split()]].itertuples(index=False, name=None):
             found[at].append(row)
         return found
-
-
-def island_shares(topology: Topology, reference: Floats) -> Floats:
-    """Each bus's share of the load of its AC island."""
-    return load_shares(reference @ topology.spread, topology.wired, topology.island)
-
-
-def _place(topology: Topology, reference: Floats, name: str) -> Floats:
-    """Each bus's share of a shortage or a surplus of the market, of an island or of a bus."""
-    if name == "market":
-        return reference
-    if name in topology.island_names:
-        island = topology.island[topology.slacks[topology.island_names.index(name)]]
-        return np.asarray(island_shares(topology, reference) * (topology.island == island))
-    return np.asarray(np.array(topology.grid.buses.names) == name, dtype=float)
 
 
 def _settings(controls: Rows, kind: str, names: list[str]) -> Floats:

@@ -44,6 +44,7 @@ class Reserves(Section):
     demand_curves: Literal["flat", "built"] = "flat"
     min_generator_share: float = Field(0, ge=0, le=1)
     max_unit_share: float = Field(1, gt=0, le=1)
+    deployed_flows: bool = False
 
 
 class RampProducts(Section):

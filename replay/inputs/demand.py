@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from replay.arrays import Floats, Ints, known
+from replay.arrays import Flags, Floats, Ints, known
 from replay.config.scenario import ScaleLoad
 from replay.config.settings import Settings
 from replay.errors import InputError, some, suggestion
@@ -74,6 +74,13 @@ class Demand:
         for change in self._settings.scenario.scale_load:
             load = self.scaled(load, change, intervals)
         return load
+
+    def as_measured(self, intervals: Intervals) -> tuple[ByBus, ByBus, Flags]:
+        """Load and interchange with no what-if, and the intervals that have load."""
+        kinds = self._store.distinct("loads", "kind")
+        rows = self.load_rows(intervals, "actual" if "actual" in kinds else kinds[0])
+        load = self._completed("loads", self._values("loads", rows, "mw", intervals, self._smooth), [])
+        return load, self.interchange(intervals, "actual", []), rows.covers(intervals)
 
     def interchange(self, intervals: Intervals, preferred: str, notes: list[str]) -> ByBus:
         kinds = (

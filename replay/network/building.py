@@ -8,7 +8,7 @@ from replay.arrays import Ints, known
 from replay.config.settings import Settings
 from replay.errors import InputError, some, suggestion
 from replay.network.borders import Borders, draw_borders
-from replay.network.grid import Branches, Buses, Grid, Links, Weighted, positions
+from replay.network.grid import Branches, Buses, Event, Grid, Links, Weighted, positions
 from replay.store import Store
 
 PENALTY_COLUMNS = ["step1_pct", "step1_price", "step2_price"]
@@ -41,6 +41,9 @@ def build_grid(store: Store, settings: Settings) -> tuple[Grid, list[str]]:
     buses = _buses(borders, store)
     branches = _branches(borders.remaining(all_branches), buses, store, notes)
     links = borders.remaining(all_links)
+    flowgates = _flowgates(store, buses, branches, notes)
+    listed, flowgate_events = _listed(store, branches, settings), _flowgate_events(store, flowgates.names)
+    named = set(flowgate_events)
     grid = Grid(
         buses,
         branches,
@@ -51,9 +54,11 @@ def build_grid(store: Store, settings: Settings) -> tuple[Grid, list[str]]:
             links["min_mw"].to_numpy(float),
             links["max_mw"].to_numpy(float),
         ),
-        _flowgates(store, buses, branches, notes),
+        flowgates,
         _nodes(store, buses, notes),
-        _contingencies(store, branches, settings, notes),
+        _contingencies(listed, branches, settings, notes),
+        {name: event for name, event in listed.items() if event.monitors_branches or name in named},
+        flowgate_events,
         copper_plate=all_branches.empty and (all_links.empty or settings.market.islands != "all"),
         changing=tuple(filter(store.has, _STATE_TABLES)),
     )
@@ -133,7 +138,13 @@ def _branches(table: pd.DataFrame, buses: Buses, store: Store, notes: list[str])
         rate_b_mw=np.where(monitored, np.where(rate_b > 0, rate_b, rate_a), np.inf),
         own_rate_b_mw=np.where(rate_b > 0, rate_b, np.nan),
         in_market=in_market,
-        rated=monitored | (in_market & table.index.isin(store.distinct("branch_states", "branch"))),
+        rated=monitored
+        | (
+            in_market
+            & table.index.isin(
+                [name for each in ("branch_states", "ratings") for name in store.distinct(each, "branch")]
+            )
+        ),
         base_kv=table["base_kv"].to_numpy(float),
         penalty=table[PENALTY_COLUMNS].to_numpy(float),
         shifters=np.flatnonzero(dispatched),
@@ -200,28 +211,71 @@ def _nodes(store: Store, buses: Buses, notes: list[str]) -> Weighted:
     return Weighted(names, weights, sparse.csr_array((len(names), 0)))
 
 
-def _contingencies(
-    store: Store, branches: Branches, settings: Settings, notes: list[str]
-) -> dict[str, tuple[int, ...]]:
-    if settings.market.contingencies == "none":
-        return {}
-    table = store.read("contingencies")
-    if (table["contingency"] == "base").any():
+def _flowgate_events(store: Store, flowgates: list[str]) -> list[str | None]:
+    if not store.distinct("flowgates", "contingency"):
+        return [None] * len(flowgates)
+    pairs = store.arrow("flowgates", columns=["flowgate", "contingency"]).to_pandas().astype(object).dropna()
+    pairs = pairs.drop_duplicates()
+    for name, other in pairs[pairs.duplicated("flowgate")].values:
+        raise InputError(
+            f"{store.origin('flowgates', flowgate=name, contingency=other)}: flowgate '{name}' has another "
+            "contingency in an earlier row. Give a flowgate of its own for each."
+        )
+    return list(map(dict(pairs.values).get, flowgates))
+
+
+def _listed(store: Store, branches: Branches, settings: Settings) -> dict[str, Event]:
+    table, studied = store.read("contingencies"), settings.market.contingencies != "none"
+    if studied and (table["contingency"] == "base").any():
         raise InputError(
             f"{store.origin('contingencies', contingency='base')}: 'base' is the name of the case with "
             "nothing lost. Rename the contingency."
         )
-    listed: dict[str, list[int]] = {}
-    for name, branch in zip(table["contingency"], positions(table["branch"], branches.names), strict=True):
-        listed.setdefault(name, []).extend([int(branch)] if branch >= 0 else [])
-    lost = {name: tuple(sorted(members)) for name, members in listed.items() if members}
-    if outside := sorted(set(listed) - set(lost)):
+    if settings.market.reserves.deployed_flows and table["unit"].isna().all():
+        raise InputError(
+            "market.reserves.deployed_flows deploys reserve when a contingency loses a unit, and none does. "
+            "Add rows with a `unit` to the contingencies table."
+        )
+    members: dict[str, tuple[list[int], list[int], list[str]]] = {}
+    place = positions(table["branch"], branches.names).tolist()
+    for name, branch, unit, closes in zip(
+        table["contingency"], place, table["unit"], table["closes"], strict=True
+    ):
+        lost, closed, units = members.setdefault(name, ([], [], []))
+        if unit is not None and closes:
+            raise InputError(
+                f"{store.origin('contingencies', contingency=name, unit=unit)}: only a branch can be closed. "
+                f"Leave `closes` blank to lose unit '{unit}'."
+            )
+        units += [unit] * (unit is not None)
+        (closed if closes else lost).extend([branch] * (branch >= 0))
+    return {
+        name: Event(
+            tuple(sorted(lost)),
+            tuple(sorted(closed)),
+            tuple(sorted(units)),
+            studied and bool(closed or units),
+        )
+        for name, (lost, closed, units) in sorted(members.items())
+    }
+
+
+def _contingencies(
+    listed: dict[str, Event], branches: Branches, settings: Settings, notes: list[str]
+) -> dict[str, tuple[int, ...]]:
+    if settings.market.contingencies == "none":
+        return {}
+    plain = {name: event.lost for name, event in listed.items() if not event.monitors_branches}
+    lost = {name: members for name, members in plain.items() if members}
+    if outside := sorted(set(plain) - set(lost)):
         notes.append(f"Contingencies wholly outside the market are skipped: {some(outside)}.")
     if settings.market.contingencies == "all":
         already = set(lost.values())
         for branch, name in enumerate(branches.names):
             if (branch,) not in already and branches.x_pu[branch] != 0:
-                lost[f"loss of {name}" if name in lost or name == "base" else name] = (branch,)
+                lost[f"loss of {name}" if name in lost or name in listed or name == "base" else name] = (
+                    branch,
+                )
     pairs = sum(map(len, lost.values())) * int(branches.rated.sum())
     if pairs > MAX_CONTINGENCY_PAIRS:
         raise InputError(

@@ -63,6 +63,12 @@ class Branches:
     shift_range_deg: Floats  # shifters x (least, most)
     nominal_shift_deg: Floats  # by shifter
 
+    def shifts_with(self, dispatched_deg: Floats) -> Floats:
+        """Every branch's phase shift."""
+        degrees = self.shift_deg.copy()
+        degrees[self.shifters] = dispatched_deg
+        return degrees
+
 
 @dataclass(frozen=True)
 class Links:
@@ -83,13 +89,25 @@ class Weighted:
 
 
 @dataclass(frozen=True)
+class Event:
+    """A contingency that does more than lose branches, or that a flowgate names."""
+
+    lost: tuple[int, ...]
+    closed: tuple[int, ...]
+    units: tuple[str, ...]
+    monitors_branches: bool  # unless `contingencies` does, or they are turned off
+
+
+@dataclass(frozen=True)
 class Grid:
     buses: Buses
     branches: Branches
     links: Links
     flowgates: Weighted
     nodes: Weighted
-    contingencies: dict[str, tuple[int, ...]]
+    contingencies: dict[str, tuple[int, ...]]  # that only lose branches
+    events: dict[str, Event]
+    flowgate_events: list[str | None]
     copper_plate: bool
     changing: tuple[str, ...]  # the tables that lay it out by period
 

@@ -53,6 +53,13 @@ def _spread(grid: Grid, shares: sparse.csr_array) -> sparse.csr_array:
     return (scaled + sparse.diags_array(1.0 - grid.buses.is_spread)).tocsr()
 
 
+def load_shares(load: Floats, among: Flags, part: Ints) -> Floats:
+    """Each bus's share of its part's load, or an even share where the part has none."""
+    weights = np.where(np.bincount(part, load)[part] > 0, load, among)
+    total = np.bincount(part, weights)[part]
+    return np.asarray(weights / np.where(total > 0, total, 1))
+
+
 def priced_buses(
     grid: Grid, outages: Outages, load: Callable[[], Floats], having: tuple[Flags, ...] = ()
 ) -> Flags:
@@ -109,6 +116,29 @@ class Topology:
     def island_names(self) -> list[str]:
         names = [f"island of {self.grid.buses.names[bus]}" for bus in self.slacks]
         return names if len(names) > 1 else ["market"]
+
+    def island_shares(self, load: Floats) -> Floats:
+        """Each bus's share of the load of its AC island."""
+        return load_shares(load @ self.spread, self.wired, self.island)
+
+    def place(self, name: str, reference: Floats) -> Floats:
+        """Each bus's share of a shortage or a surplus of the market, of an island or of a bus."""
+        if name == "market":
+            return reference
+        if name in self.island_names:
+            island = self.island[self.slacks[self.island_names.index(name)]]
+            return np.asarray(self.island_shares(reference) * (self.island == island))
+        return np.asarray(np.array(self.grid.buses.names) == name, dtype=float)
+
+    @cached_property
+    def seen(self) -> sparse.csr_array:
+        """Times injections, it counts what is put in at a node both there and at the node's buses."""
+        return (self.spread.T + sparse.diags_array(self.grid.buses.is_spread * 1.0)).tocsr()
+
+    @cached_property
+    def home(self) -> Ints:
+        """By bus: its island. A node is in that of its largest share. A copper plate is one."""
+        return np.asarray(self.island[self.spread.argmax(axis=1)] * (not self.grid.copper_plate))
 
     @cached_property
     def group(self) -> Ints:

@@ -66,6 +66,10 @@ RESULTS |= {
     # Each zone's largest risk, and those that have a price. shared_mw is cover from other zones.
     "covered_risks": timed("zone product risk", "mw shared_mw shortfall_mw shadow_price"),
     "shared_reserve": timed("from_zone to_zone product", "sent_mw received_mw"),
+    # Bought from the neighbour on a market-to-market flowgate.
+    "flowgate_relief": timed("flowgate", "mw price"),
+    # What was added to each modelled flow, as worked out from measured_flows.
+    "measured_offsets": timed("branch", "mw"),
     "demand_awards": timed("bid bus", "bid_mw mw"),
     # Means over each period of market.settled_minutes, weighted by price_weights.
     "settled_prices": REAL_TIME["prices"],

@@ -11,9 +11,9 @@ from replay.errors import DayError, InputError
 from replay.inputs.day import DayInputs
 from replay.inputs.grid_states import States
 from replay.network.grid import BASE_MVA
-from replay.network.topology import Topology
+from replay.network.topology import Topology, load_shares
 from replay.rules.balance import Balance, BusPrices, in_angles, shared_variables
-from replay.rules.base.angle_flow import AngleFlow, joined, load_shares
+from replay.rules.base.angle_flow import AngleFlow, joined
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.power_flow import Sums
 from replay.rules.base.rule import NUDGE_MW, Equations
@@ -82,6 +82,7 @@ class AngleBalance(Balance):
 
     def begin(self) -> None:
         self.nudge_mw = np.zeros(self.program.input["demand_mw"].shape)
+        self.program.input["watched_offset_mw"] = 0
         super().begin()
         program, running = self.program, np.array([flow.topology.running_links for flow in self.flows])
         program.lower["link"], program.upper["link"] = self.data[:, self.window.span] * running
@@ -97,6 +98,12 @@ class AngleBalance(Balance):
                 self._wire(t, flow)
                 self._wired[t] = flow.topology.key
                 self._refresh_reference([t])
+
+    def offset(self, t: int, branches: Ints, mw: Floats) -> None:
+        super().offset(t, branches, mw)
+        self.program.input["watched_offset_mw"][t] = np.take(
+            self.flows[t].offset_mw, list(self.window.watched_branches)
+        )
 
     def _demand(
         self, t: int, topology: Topology, load: Floats, interchange: Floats, reference: Floats

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from replay.arrays import Floats
-from replay.errors import InputError
+from replay.arrays import Floats, Ints
 from replay.inputs.day import DayInputs
+from replay.network.network import needs_angles
 from replay.network.topology import Topology
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.power_flow import FlowRows, PowerFlow
@@ -23,22 +23,7 @@ class BusPrices(NamedTuple):
 
 
 def in_angles(inputs: DayInputs) -> bool:
-    """Whether the network is modelled in bus angles, and not in shift factors."""
-    market, grid = inputs.market, inputs.network.grid
-    needs = [f"the table {table}" for table in grid.changing]
-    needs += ['market.losses = "piecewise"'] * (market.losses == "piecewise")
-    if grid.copper_plate:
-        if needs:
-            raise InputError(
-                f'To use {needs[0]}, give the branches table, or links and market.islands = "all".'
-            )
-        return False
-    needs += ['market.islands = "all"'] * (market.islands == "all")
-    if needs and market.network_model == "shift-factors":
-        raise InputError(
-            f'market.network_model = "shift-factors" cannot be used with {needs[0]}. Leave the key out.'
-        )
-    return bool(needs) or market.network_model == "angles"
+    return needs_angles(inputs.market, inputs.network.grid)
 
 
 def shared_variables(m: Any, links: int, shifters: int, injections: int, watched: int) -> None:
@@ -124,6 +109,12 @@ class Balance(Rule[Any]):
         fixed: Floats = interchange - load - more * reference - NUDGE_MW / priced.sum() * priced
         self.program.input["demand_mw"][t] = -fixed.sum()
         return fixed
+
+    def offset(self, t: int, branches: Ints, mw: Floats) -> None:
+        """Set what is added to some branches' flows, before any rule has looked at them."""
+        flow = self.flows[t]
+        flow.offset_mw = offsets = np.zeros(len(flow.topology.live)) + flow.offset_mw
+        offsets[branches] = mw * flow.topology.live[branches]
 
     def rows_over(self, t: int, name: str, own_losses: float = 0) -> FlowRows:
         """Rows that last as long as the period's topology does, and whose duals are part of its prices."""

@@ -1,4 +1,4 @@
-"""(P5) A node that is dead takes the price of a neighbour, or else a set price."""
+"""(P6) A node that is dead takes the price of a neighbour, or else a set price."""
 
 import numpy as np
 

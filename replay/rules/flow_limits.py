@@ -1,12 +1,14 @@
 """(N1) to (N3) Flow limits: rows are added when violated, and dropped after long idle."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from replay.arrays import Floats, Ints
-from replay.errors import DayError, some
+from replay.errors import DayError
 from replay.inputs.day import DayInputs
 from replay.network.topology import Topology
 from replay.rules.balance import Balance, in_angles
@@ -14,6 +16,7 @@ from replay.rules.base.limits import NO_SIDES, DayLimits, Limits, Sides, read_li
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.power_flow import FlowRows
 from replay.rules.base.rule import Rule
+from replay.rules.event_limits import EventLimits
 
 MAX_FLOW_FACTORS = 100_000_000  # rows x units, in one interval
 MAX_FLOW_ROWS = 50_000
@@ -26,19 +29,24 @@ class FlowLimits(Rule[DayLimits]):
     read = staticmethod(read_limits)
 
     def prepare(self) -> None:
+        self._kinds = ("limits", "events") if self.inputs.network.grid.events else ("limits",)
         self._limits: dict[object, Limits] = {}
-        self._periods: dict[int, _Period] = {}
+        self._periods: dict[tuple[int, str], _Period] = {}
 
     def begin(self) -> None:
         balance, before, self._limits = self.window.rule(Balance), self._limits, {}
-        for t, flow in enumerate(balance.flows):
-            key, rows = flow.topology.key, balance.rows_over(t, "limits")
-            self._limits[key] = self._limits.get(key) or before.get(key) or self._limits_in(flow.topology)
-            if t not in self._periods or self._periods[t].rows is not rows:
-                self._periods[t] = _Period(self.inputs, self._limits[key], rows)
-            self._periods[t].begin(self.window.span.start + t)
+        for (t, flow), kind in product(enumerate(balance.flows), self._kinds):
+            key, rows = (flow.topology.key, kind), balance.rows_over(t, kind)
+            self._limits[key] = (
+                self._limits.get(key) or before.get(key) or self._limits_in(flow.topology, kind)
+            )
+            if (t, kind) not in self._periods or self._periods[t, kind].rows is not rows:
+                self._periods[t, kind] = _Period(self.inputs, self._limits[key], rows)
+            self._periods[t, kind].begin(self.window.span.start + t)
 
-    def _limits_in(self, topology: Topology) -> Limits:
+    def _limits_in(self, topology: Topology, kind: str) -> Limits:
+        if kind == "events":
+            return EventLimits(self.window, topology)
         return Limits(self.inputs, topology, {} if in_angles(self.inputs) else topology.asynchronous_parts)
 
     def enforce(self, watched: list[str] | None = None) -> bool:
@@ -51,15 +59,12 @@ class FlowLimits(Rule[DayLimits]):
         return False
 
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
-        if self.inputs.network.grid.contingencies:
-            lost = self._periods[t].limits.contingencies
-            skipped = ((lost.splitting, "split the network"), (lost.on_zero_x, "lose a branch with zero x"))
-            outcome.notes += [
-                f"Contingencies that {why} are skipped: {some(names)}." for names, why in skipped if names
-            ]
+        for kind in self._kinds:
+            outcome.notes += self._periods[t, kind].limits.notes()
 
     def report_prices(self, t: int, outcome: Outcome) -> None:
-        outcome.rows["constraints"] += self._periods[t].binding()
+        for kind in self._kinds:
+            outcome.rows["constraints"] += self._periods[t, kind].binding()
 
     def hard_rows(self) -> dict[int, tuple[str, str]]:
         found, first = {}, len(self.program.dual.flat)
@@ -80,6 +85,8 @@ class _Period:
     def __init__(self, inputs: DayInputs, limits: Limits, rows: FlowRows) -> None:
         self._inputs, self.limits, self.rows = inputs, limits, rows
         self._sides, self._idle, self._intervals = NO_SIDES, np.zeros(0, dtype=int), 0
+        self._constant: Floats = np.zeros(0)
+        self._also: list[sparse.csr_array | None] = []
         self.held = np.zeros(0, dtype=bool)  # which rows had a price in the last solve
 
     def begin(self, interval: int) -> None:
@@ -91,13 +98,17 @@ class _Period:
             kept = np.flatnonzero(self._idle < patience)
             self.rows.keep(kept)
             self._sides, self._idle = self._sides[kept], self._idle[kept]
+            self._constant, self._also = self._constant[kept], [self._also[row] for row in kept]
+        if self.limits.begin(self.rows.flow.period) and len(self.rows):
+            self.rows.keep(np.zeros(0, dtype=int))
+            self._sides, self._idle, self._constant, self._also = NO_SIDES, self._idle[:0], np.zeros(0), []
         self._set_limits()
 
     def _set_limits(self) -> None:
         if not len(self.rows):
             return
         self._limit, penalty = self.limits.terms(self._sides, self._interval)
-        self.rows.bound(-np.inf, self._limit)
+        self.rows.bound(-np.inf, self._limit - self._constant)
         added, at = self.rows.flow.program.added, self.rows.at
         added.slack_cost[at] = penalty[:, 1:]
         soft = self.limits.can_give(self._sides)
@@ -107,10 +118,10 @@ class _Period:
 
     def enforce(self, watched: list[str] | None) -> bool:
         """Add rows for the worst of what is violated and has none. Tell whether there was any."""
-        state = self.rows.flow.solved()
-        sides = self._worst(*self.limits.exceeded(state, self._interval), watched)
+        flow = self.rows.flow
+        sides = self._worst(*self.limits.exceeded(flow, self._interval), watched)
         if not len(sides):
-            sides = self._worst(*self.limits.exceeded_after_losses(state, self._interval), watched)
+            sides = self._worst(*self.limits.exceeded_after_losses(flow, self._interval), watched)
         if not len(sides):
             return False
         self._sides = self._sides + sides
@@ -121,7 +132,11 @@ class _Period:
                 f"violated, most often on '{name}'. Check its rating, or set market.contingency_min_lodf to "
                 "pass over contingencies that hardly touch a branch."
             )
-        self.rows.add(self.limits.sums(sides))
+        new, relief = self.limits.rows(sides, flow), self.limits.relief(sides, flow)
+        terms = [each for each in (new.also, relief) if each is not None]
+        self.rows.add(new.sums, sum(terms) if terms else None)
+        self._constant = np.concatenate([self._constant, np.zeros(len(sides)) + new.constant])
+        self._also += [None] * len(sides) if new.also is None else list(new.also)
         self._idle = np.concatenate([self._idle, np.zeros(len(sides), dtype=int)])
         self._set_limits()
         return True
@@ -156,4 +171,6 @@ class _Period:
         flow = self.rows.flow.solved().of(self.rows.sums)
         for row in np.flatnonzero((shadow > _BINDS) | (slack.sum(axis=1) > _BINDS)).tolist():
             way, (step1, step2) = self._sides.direction[row], slack[row]
+            if (also := self._also[row]) is not None:
+                flow[row] += self._constant[row] + (also @ self.rows.flow.program.value.flat).sum()
             yield (*self.label(row), way * flow[row], self._limit[row], shadow[row], step1, step2, way)

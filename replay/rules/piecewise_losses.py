@@ -7,9 +7,9 @@ import numpy as np
 
 from replay.arrays import Flags, Floats, Ints
 from replay.inputs.loss_curves import LossCurves, read_loss_curves
-from replay.network.topology import Topology
+from replay.network.topology import Topology, load_shares
 from replay.rules.angles import AngleBalance
-from replay.rules.base.angle_flow import joined, load_shares
+from replay.rules.base.angle_flow import joined
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Equations, Rule
 from replay.rules.base.segments import Segments

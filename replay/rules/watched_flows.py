@@ -22,7 +22,7 @@ class WatchedFlows(Rule[None]):
             if not len(rows):
                 ones = np.ones(count), (np.arange(count), branches)
                 picked = sparse.csr_array(ones, (count, len(grid.branches.names)))
-                rows.add(
-                    Sums.of_flows(picked, len(grid.buses.names)), less=self.program.column["watched_flow"][t]
-                )
+                own = -ones[0], (np.arange(count), self.program.column["watched_flow"][t])
+                less = sparse.csr_array(own, (count, len(self.program.value.flat)))
+                rows.add(Sums.of_flows(picked, len(grid.buses.names)), less)
             rows.bound(0, 0)

@@ -141,10 +141,10 @@ class Outturn:
         more = [(name, _MORE_LOAD[kind] * mw) for kind, name, mw in outcome.violations if kind in _MORE_LOAD]
         more += [(bus, mw) for _, bus, _, mw in outcome.rows.get("demand_awards", ())]
         for name, mw in more:
-            if name == "market":
-                load += mw * reference
-            else:
+            if name != "market" and name in self._bus:
                 load[self._bus[name]] += mw
+            else:
+                load += mw * self.inputs.topology(interval).place(name, reference)
         return load
 
     def by_hour(self, rates: Floats | Flags) -> Floats:

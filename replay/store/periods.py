@@ -11,7 +11,12 @@ LONGEST_SECONDS = 3600
 DAILY = ("outage_summary",)
 BY_KIND = ("loads", "interchange")  # each kind has a period of its own
 _ONE_PERIOD = "Give the table one period, or leave a file out"
-_SPARSE = ("published_constraints", *DAILY)  # their stamps are far apart by nature
+_SPARSE = (
+    "published_constraints",
+    "ratings",
+    "measured_flows",
+    *DAILY,
+)  # their stamps are far apart by nature
 
 
 def smallest_step(stamps: Sequence[int]) -> int | None:

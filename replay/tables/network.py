@@ -1,9 +1,10 @@
 """Tables that describe the network."""
 
-from replay.tables.schema import TIME, Column, Table, choice, flag, name, number, text
+from replay.tables.schema import REQUIRED_TIME, TIME, Column, Table, choice, flag, name, number, text
 
 BUS = "buses.bus"
 BRANCH = "branches.branch"
+_RATES = (number("rate_a_mw", least=0), number("rate_b_mw", least=0))
 _PENALTIES = (number("step1_pct", least=100), number("step1_price", least=0), number("step2_price", least=0))
 
 TABLES = (
@@ -28,8 +29,7 @@ TABLES = (
             name("from_bus", BUS),
             name("to_bus", BUS),
             number("x_pu", required=True),
-            number("rate_a_mw", least=0),
-            number("rate_b_mw", least=0),
+            *_RATES,
             number("r_pu", 0),
             number("tap", 1, least=0),  # 0 means no tap, as in MATPOWER
             number("shift_deg", 0),
@@ -49,11 +49,38 @@ TABLES = (
             number("max_mw", required=True),
         ),
     ),
-    Table("contingencies", ("contingency", "branch"), (name("contingency"), name("branch", BRANCH))),
+    # A row holds until the next of its branch.
+    Table("ratings", ("time", "branch"), (TIME, name("branch", BRANCH), *_RATES)),
+    Table("flow_offsets", ("time", "branch"), (TIME, name("branch", BRANCH), number("mw", required=True))),
+    Table(
+        "measured_flows",
+        ("time", "branch"),
+        (REQUIRED_TIME, name("branch", BRANCH), number("mw", required=True), number("mvar", 0)),
+    ),
+    Table(
+        "contingencies",
+        ("contingency", "branch", "unit"),
+        (
+            name("contingency"),
+            name("branch", BRANCH, required=False),
+            name("unit", "units.unit", required=False),
+            flag("closes", False),
+        ),
+        one_of=("branch", "unit"),
+    ),
     Table(
         "flowgates",
         ("time", "flowgate"),
-        (TIME, name("flowgate"), number("min_mw"), number("max_mw"), *_PENALTIES),
+        (
+            TIME,
+            name("flowgate"),
+            number("min_mw"),
+            number("max_mw"),
+            *_PENALTIES,
+            name("contingency", "contingencies.contingency", required=False),
+            number("relief_price", least=0),
+            number("relief_mw", least=0),
+        ),
     ),
     Table(
         "flowgate_terms",

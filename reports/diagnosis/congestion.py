@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -14,10 +15,11 @@ from threadpoolctl import threadpool_limits
 from reports.diagnosis.fit import MOST_TWINS, Constraint, Patterns, centred, fit
 from reports.diagnosis.reading import read_fit
 from reports.scoring.feed import Feed
-from reports.scoring.grid import Floats, mean_of_known, ratio
+from reports.scoring.grid import Flags, Floats, mean_of_known, ratio
 from reports.scoring.matching import Block, Matching
 from reports.scoring.tally import Record
 from reports.study import HOUR
+from reports.study.nodes import node_weights
 
 _QUIET = 0.05  # $/MWh: an hour whose errors differ less than this across nodes has nothing to explain
 _ENOUGH_NODES = 15
@@ -90,12 +92,25 @@ class CongestionDiagnosis:
         with threadpool_limits(1, "blas"):  # the products are small, and more threads only spin
             for hours in windows.values():
                 groups = list(hours.values())
-                self._add_window(
-                    times[[group[0] for group in groups]],
-                    np.array([len(group) * grid.seconds / HOUR for group in groups]),
-                    np.array([mean_of_known(errors[group]) for group in groups]),
-                    np.array([shadow[group].mean(axis=0) for group in groups]),
-                )
+                starts = times[[group[0] for group in groups]]
+                lengths = np.array([len(group) * grid.seconds / HOUR for group in groups])
+                means = np.array([mean_of_known(errors[group]) for group in groups])
+                shadows = np.array([shadow[group].mean(axis=0) for group in groups])
+                for inside in self._islands(starts[0].to_pydatetime()):
+                    own = np.where(inside, means, np.nan)
+                    if (kept := np.isfinite(own).sum(axis=1) >= self.needed).any():
+                        self._add_window(starts[kept], lengths[kept], own[kept], shadows[kept])
+
+    def _islands(self, time: datetime) -> list[Flags]:
+        """The nodes to fit together. In bus angles, no constraint stands for a gap between islands."""
+        from replay.network.network import needs_angles
+
+        network, nodes = self.study.loader.network, self.matching.nodes
+        if not needs_angles(self.study.settings.market.on(self.study.backtest.day_of(time)), network.grid):
+            return [np.ones(len(nodes), dtype=bool)]
+        topology = network.topology(time)
+        weights = node_weights(network, nodes, topology.priced) @ topology.spread
+        return [weights @ (topology.island == topology.island[bus]) > 1 - 1e-9 for bus in topology.slacks]
 
     def _add_window(self, times: pd.DatetimeIndex, lengths: Floats, errors: Floats, shadow: Floats) -> None:
         known = np.isfinite(errors)

@@ -45,7 +45,7 @@ class Patterns:
     def __init__(self, network: "Network", time: datetime, nodes: Sequence[str]) -> None:
         self.network, self._time, self._topology = network, time, network.topology(time)
         self._nodes = node_weights(network, nodes, self._topology.priced)
-        flowgates = network.grid.flowgates.names
+        self.branches, flowgates = self._topology.grid.branches, network.grid.flowgates.names
         self._factors: dict[Constraint, Floats] = {}
         self._flowgates = [(name, "base") for name in flowgates]
         self._flowgate_patterns = self.at_nodes(self._flowgates)
@@ -54,10 +54,7 @@ class Patterns:
 
     def exists(self, constraint: Constraint) -> bool:
         """One that bound later in the same period may belong to another state of the network."""
-        name, contingency = constraint
-        if contingency != "base":
-            return contingency in self.network.contingencies(self._topology).names
-        return name in self.names or name in self._topology.asynchronous_parts
+        return self.network.has(self._topology, constraint)
 
     def factors(self, constraints: Sequence[Constraint]) -> Floats:
         if new := [constraint for constraint in constraints if constraint not in self._factors]:
@@ -75,7 +72,7 @@ class Patterns:
         if not self.network.branches:
             return gates
         angles = np.nan_to_num(self._topology.angles(self._nodes.T @ vectors.T))
-        across = angles[self.network.from_bus] - angles[self.network.to_bus]
+        across = angles[self.branches.from_bus] - angles[self.branches.to_bus]
         return np.vstack([self._topology.susceptance[:, None] * across, gates])
 
 

@@ -141,13 +141,13 @@ class _Outages:
     """Finds the branches whose weights are just what their being out would give."""
 
     def __init__(self, fit: Fit, patterns: Patterns, branches: Mapping[str, int]) -> None:
-        network, ratings = patterns.network, {}
+        own, ratings = patterns.branches, {}
         # The flow on each constraint (rows) of a transfer across each branch among them.
         self._transfers = np.zeros((len(fit.constraints),) * 2)
         for place, (name, contingency) in enumerate(fit.constraints):
             if contingency == "base" and (branch := branches.get(name)) is not None:
-                ends = fit.factors[:, [network.from_bus[branch], network.to_bus[branch]]]
-                self._transfers[:, place], ratings[place] = ends[:, 0] - ends[:, 1], network.rate_a[branch]
+                ends = fit.factors[:, [own.from_bus[branch], own.to_bus[branch]]]
+                self._transfers[:, place], ratings[place] = ends[:, 0] - ends[:, 1], own.rate_a_mw[branch]
         self._order = sorted(ratings, key=lambda place: -ratings[place])  # the least likely to bind first
         self._factors: dict[tuple[int, ...], Floats] = {}
 

@@ -13,7 +13,6 @@ from reports.study.nodes import node_weights
 
 if TYPE_CHECKING:
     from replay.inputs.series import ByBus, Intervals
-    from replay.network.network import Network
     from replay.network.topology import Topology
 
 Constraint = tuple[str, str]  # name and contingency
@@ -41,9 +40,7 @@ class Factors:
         if topology is not self._topology:
             self._topology, self._rows = topology, {}
             self._weights = node_weights(network, self.nodes, topology.priced)
-        if new := [
-            each for each in constraints if each not in self._rows and _exists(network, topology, each)
-        ]:
+        if new := [each for each in constraints if each not in self._rows and network.has(topology, each)]:
             self._rows |= dict(zip(new, np.nan_to_num(network.shift_factors(start, new)), strict=True))
         found = self._rows | self._generic(
             network, start, [each for each in constraints if each not in self._rows]
@@ -95,13 +92,3 @@ class Factors:
         intervals = Intervals(np.arange(first, stop, study.interval), study.interval)
         rows = loader.demand.load_rows(intervals, study.settings.scenario.load)
         return loader.demand.load(rows, intervals, []), intervals
-
-
-def _exists(network: "Network", topology: "Topology", constraint: Constraint) -> bool:
-    name, contingency = constraint
-    if contingency != "base":
-        return name in network.branches and contingency in network.contingencies(topology).names
-    return any(
-        name in names
-        for names in (network.branches, network.grid.flowgates.names, topology.asynchronous_parts)
-    )

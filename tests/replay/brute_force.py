@@ -78,8 +78,9 @@ class Interval:
     def __init__(
         self, lp, tables, time, before, *, minutes, alpha=0.0, marginal_losses=False, spare=0.0, **on
     ):
-        """`on` may turn on built_curves and priced_ramps."""
+        """`on` may turn on built_curves, priced_ramps and deployed_flows."""
         self.built_curves, self.priced_ramps = on.get("built_curves"), on.get("priced_ramps")
+        self.deployed_flows = on.get("deployed_flows")
         self.lp, self.time, self.marginal_losses, self.spare = lp, time, marginal_losses, spare
         self.tables = defaultdict(list)
         for name, rows in tables.items():
@@ -207,46 +208,92 @@ class Interval:
         }
         self.branches = [row for row in self.tables["branches"] if row["branch"] not in out]
         self.shift = {}
-        for row in self.branches:
+        for row in self.tables["branches"]:
             fixed = given(row, "shift_deg", 0)
             angles = (given(row, end, fixed) for end in ("shift_min_deg", "shift_max_deg"))
             self.shift[row["branch"]] = lp.variable(*angles)
+        self.offsets = {
+            row["branch"]: row["mw"] for row in self.tables["flow_offsets"] if row["branch"] not in out
+        }
         self.flows = self.add_network(self.branches, "rate_a_mw")
-        lost = defaultdict(set)
+        after, rows_of = {None: self.flows | self.injection}, defaultdict(list)
         for row in self.tables["contingencies"]:
-            lost[row["contingency"]].add(row["branch"])
-        for names in lost.values():
-            left = [row for row in self.branches if row["branch"] not in names]
-            if names - out and connected(self.buses, left):
-                self.add_network(left, "rate_b_mw")
+            rows_of[row["contingency"]].append(row)
+        for name, rows in rows_of.items():
+            closed = {row["branch"] for row in rows if given(row, "closes")}
+            lost = {given(row, "branch") for row in rows} - closed - {None}
+            units = {given(row, "unit") for row in rows} - {None}
+            left = [row for row in self.tables["branches"] if row["branch"] not in (out - closed) | lost]
+            if not (lost - out or closed & out or units):
+                after[name] = after[None]
+            elif connected(self.buses, left):
+                injections = self.injections_without(units)
+                after[name] = self.add_network(left, "rate_b_mw", injections) | injections
         for gate in self.tables["flowgates"]:
-            variables = self.flows | self.injection
+            if (variables := after.get(given(gate, "contingency"))) is None:
+                continue
             terms = [
                 (variables[name], row["factor"])
                 for row in self.tables["flowgate_terms"]
-                if (name := given(row, "branch", row["bus"])) in variables
+                if row["flowgate"] == gate["flowgate"]
+                and (name := given(row, "branch", row["bus"])) in variables
             ]
-            self.limit(terms, gate["max_mw"], gate)
-            self.limit([(variable, -factor) for variable, factor in terms], -gate["min_mw"], gate)
+            relief = (lp.variable(0, given(gate, "relief_mw", 0), given(gate, "relief_price", 0)), -1)
+            self.limit([*terms, relief], gate["max_mw"], gate)
+            self.limit([*((variable, -factor) for variable, factor in terms), relief], -gate["min_mw"], gate)
         if self.marginal_losses:
             self.branch_losses = {name: lp.variable() for name in self.flows}
             lp.row("eq", [(self.losses, -1), *((each, 1) for each in self.branch_losses.values())], 0)
 
-    def add_network(self, branches, rating):
-        lp, flows, leaving = self.lp, {}, defaultdict(list)
+    def injections_without(self, lost):
+        """By bus, once the others have made up for these units."""
+        offers = {row["unit"]: row for row in self.tables["offers"]}
+        capacity = {
+            name: row["max_mw"] * row["committed"] * (name not in lost) for name, row in offers.items()
+        }
+        moves = [(name, self.output[name], -1) for name in lost]
+        if lost and self.deployed_flows:
+            rows = [row for row in self.tables["reserve_requirements"] if row["product"] == "operating"]
+            required = sum(row["mw"] for row in rows if not given(row, "zone"))
+            share = min(sum(offers[name]["max_mw"] for name in lost) / required, 1)
+            moves += [
+                (name, self.awards[name, each], share)
+                for name in offers.keys() - lost
+                for each in PRODUCTS[1:]
+            ]
+        moves += [
+            (name, variable, -factor * mw / sum(capacity.values()))
+            for name, mw in capacity.items()
+            for _, variable, factor in moves
+        ]
+        injections = {bus: self.lp.variable(-inf) for bus in self.buses}
+        for bus, injection in injections.items():
+            moved = [term for name, *term in moves if self.units[name]["bus"] == bus]
+            self.lp.row("eq", [(self.injection[bus], 1), *moved, (injection, -1)], 0)
+        return injections
+
+    def add_network(self, branches, rating, injections=None):
+        """A flow holds its offset, which comes from outside at one end and leaves at the other."""
+        lp, flows, leaving, loop_mw = self.lp, {}, defaultdict(list), defaultdict(float)
         angle = {bus: lp.variable(-inf) for bus in self.buses[1:]} | {self.buses[0]: lp.variable(0, 0)}
+        for row in self.branches:
+            loop_mw[row["from_bus"]] += self.offsets.get(row["branch"], 0)
+            loop_mw[row["to_bus"]] -= self.offsets.get(row["branch"], 0)
+        rated = {row["branch"]: row for row in self.tables["ratings"]}
         for row in branches:
             flows[row["branch"]] = flow = lp.variable(-inf)
             leaving[row["from_bus"]].append((flow, 1))
             leaving[row["to_bus"]].append((flow, -1))
             drop = [(angle[row["from_bus"]], -1), (angle[row["to_bus"]], 1)]
-            shift = (self.shift[row["branch"]], 100 * radians(1))
-            lp.row("eq", [(flow, row["x_pu"] * given(row, "tap", 1)), *drop, shift], 0)
-            if given(row, "rate_a_mw"):
+            shift, x = (self.shift[row["branch"]], 100 * radians(1)), row["x_pu"] * given(row, "tap", 1)
+            lp.row("eq", [(flow, x), *drop, shift], x * self.offsets.get(row["branch"], 0))
+            now = rated.get(row["branch"], {})
+            if rate_a := given(now, "rate_a_mw", given(row, "rate_a_mw")):
+                rate = given(now, rating, given(row, rating, rate_a))
                 for way in (1, -1):
-                    self.limit([(flow, way)], given(row, rating, row["rate_a_mw"]), row)
-        for bus in self.buses:
-            lp.row("eq", [*leaving[bus], (self.injection[bus], -1), (self.losses, self.share[bus])], 0)
+                    self.limit([(flow, way)], rate, row)
+        for bus, injection in (injections or self.injection).items():
+            lp.row("eq", [*leaving[bus], (injection, -1), (self.losses, self.share[bus])], loop_mw[bus])
         return flows
 
     def limit(self, terms, mw, row):

@@ -202,3 +202,46 @@ def _controls(rng, buses, branches):
             }
         ),
     }
+
+
+def with_real_grid(seed, tables, *, switching):
+    """Adds to a market with contingencies and controls: ratings, lost units, relief, a flowgate after each of
+    three contingencies, and either branches that they close, or loop flows.
+    """
+    rng, times, branches = np.random.default_rng(seed), stamps(PERIODS, MINUTES), tables["branches"]
+    names, first = branches["branch"].to_numpy(), len(tables["buses"])
+
+    def by_period(chosen, **ranges):
+        rows = pd.MultiIndex.from_product([times, chosen], names=["time", "branch"]).to_frame(index=False)
+        return rows.assign(**{column: rng.uniform(*span, len(rows)) for column, span in ranges.items()})
+
+    ratings = by_period(rng.choice(names, 4, replace=False), rate_a_mw=(40, 120), rate_b_mw=(100, 150))
+    tables["ratings"] = ratings.assign(rate_b_mw=ratings["rate_b_mw"].where(rng.random(len(ratings)) < 0.5))
+    units = rng.choice(tables["units"]["unit"][:6], 3, replace=False)
+    rows = [("trip", None, units[0], 0), ("both", None, units[1], 0), ("both", None, units[2], 0)]
+    rows.append(("both", names[1], None, 0))
+    if switching:
+        tables["outages"] = pd.DataFrame({"element": "branch", "name": names[first:][:2], "start": times[:2]})
+        rows += [
+            ("swap", names[2], None, 0),
+            ("swap", names[first], None, 1),
+            ("both", names[first + 1], None, 1),
+        ]
+    else:
+        tables["flow_offsets"] = by_period(rng.choice(names, 5, replace=False), mw=(-25, 25))
+    more = pd.DataFrame(rows, columns=["contingency", "branch", "unit", "closes"])
+    tables["contingencies"] = pd.concat([tables["contingencies"], more])
+    gates, terms = [tables["flowgates"]], [tables["flowgate_terms"]]
+    for contingency in ("c0", "both", "swap" if switching else "trip"):
+        name, scale = f"gate {contingency}", rng.uniform(0.6, 1.2)
+        gates.append(
+            gates[0].assign(flowgate=name, contingency=contingency, max_mw=gates[0]["max_mw"] * scale)
+        )
+        branch = [*rng.choice(names, 2, replace=False), None]
+        terms.append(terms[0].assign(flowgate=name, branch=branch, factor=rng.uniform(-1, 1, 3)))
+    gates = pd.concat(gates)
+    tables["flowgates"] = gates.assign(
+        relief_price=rng.uniform(2, 60, len(gates)), relief_mw=rng.uniform(2, 20, len(gates))
+    )
+    tables["flowgate_terms"] = pd.concat(terms)
+    return tables

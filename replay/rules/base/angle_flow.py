@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from replay.arrays import Flags, Floats, Ints
+from replay.arrays import Floats, Ints
 from replay.rules.base.power_flow import PowerFlow, State, Sums
 
 Entries = tuple[Ints, Ints, Floats]  # rows, columns and factors
@@ -16,13 +16,6 @@ def joined(*parts: tuple[Ints, Ints, Floats | float]) -> Entries:
     whole = [[each.ravel() for each in np.broadcast_arrays(*part)] for part in parts]
     rows, columns, factors = map(np.concatenate, zip(*whole, strict=True))
     return rows, columns, factors.astype(float)
-
-
-def load_shares(load: Floats, among: Flags, part: Ints) -> Floats:
-    """Each bus's share of its part's load, or an even share where the part has none."""
-    weights = np.where(np.bincount(part, load)[part] > 0, load, among)
-    total = np.bincount(part, weights)[part]
-    return np.asarray(weights / np.where(total > 0, total, 1))
 
 
 class AngleFlow(PowerFlow):
@@ -43,15 +36,10 @@ class AngleFlow(PowerFlow):
         )
 
     @cached_property
-    def _seen(self) -> sparse.csr_array:
-        """What is put in at a node counts both there and at its buses."""
-        return (self.topology.spread.T + sparse.diags_array(self._grid.buses.is_spread * 1.0)).tocsr()
-
-    @cached_property
     def island_shares(self) -> sparse.csr_array:
         """Islands x buses: the reference of each."""
         topology = self.topology
-        shares = load_shares(self.reference @ topology.spread, topology.wired, topology.island)
+        shares = topology.island_shares(self.reference)
         buses = np.flatnonzero(shares)
         island = np.searchsorted(topology.island[topology.slacks], topology.island[buses])
         return sparse.csr_array((shares[buses], (island, buses)), (len(topology.slacks), len(shares)))
@@ -67,12 +55,12 @@ class AngleFlow(PowerFlow):
 
     @cached_property
     def _injected(self) -> sparse.csr_array:
-        return self._seen @ self.dispatched + self.unserved
+        return self.topology.seen @ self.dispatched + self.unserved
 
     @cached_property
     def fixed(self) -> State:
-        injections = self._seen @ self._fixed_mw
-        return State(np.zeros(len(self.topology.live)), injections, injections)
+        injections = self.topology.seen @ self._fixed_mw
+        return State(np.zeros(len(self.topology.live)) + self.offset_mw, injections, injections)
 
     def _solved(self) -> State:
         value, injections = self.program.value, self.fixed.injections
@@ -90,7 +78,7 @@ class AngleFlow(PowerFlow):
             (on_flows.row, column["flow"][t, on_flows.col]),
         )
         matrix = sparse.csr_array(entries, (len(sums), len(self.program.value.flat)))
-        matrix = matrix + sums.on_buses @ self._seen @ self.dispatched
+        matrix = matrix + sums.on_buses @ self.topology.seen @ self.dispatched
         last = np.concatenate([column[name][t] for name in ("island_shortage", "island_surplus", "losses")])
         columns, factors = (np.split(each, matrix.indptr[1:-1]) for each in (matrix.indices, matrix.data))
         at_reference = zip(factors, self.reference_factors(sums, own_losses), strict=True)
@@ -124,4 +112,4 @@ class AngleFlow(PowerFlow):
         return sparse.csc_array((moved.data, (columns[moved.row], moved.col)), shape)
 
     def directly(self, sums: Sums, weights: Floats) -> Floats:
-        return np.asarray(self._seen.T @ (sums.on_buses.T @ weights))
+        return np.asarray(self.topology.seen.T @ (sums.on_buses.T @ weights))

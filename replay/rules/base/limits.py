@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from replay.arrays import Flags, Floats, Ints, known
+from replay.errors import InputError, some
 from replay.inputs.day import DayInputs
 from replay.inputs.ratings import Ratings, read_ratings
 from replay.inputs.series import Stamped, places
@@ -14,7 +15,7 @@ from replay.network.building import PENALTY_COLUMNS
 from replay.network.contingencies import Contingencies, Screen
 from replay.network.penalties import branch_penalties, flowgate_penalties
 from replay.network.topology import Topology
-from replay.rules.base.power_flow import State, Sums
+from replay.rules.base.power_flow import PowerFlow, Sums
 from replay.store import Store
 
 BASE = -1  # in place of a contingency
@@ -59,6 +60,17 @@ class DayLimits:
     min_mw: Floats
     max_mw: Floats
     penalty: Floats  # and by (step1_pct, step1_price, step2_price)
+    shared: Ints  # the flowgates on which a neighbour sells relief
+    relief: Floats  # (price, most MW) x intervals x those
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Each side's flow is its sum, plus terms in other columns, plus a constant."""
+
+    sums: Sums
+    also: sparse.csr_array | None = None
+    constant: Floats | float = 0.0
 
 
 def read_limits(store: Store, inputs: DayInputs, notes: list[str]) -> DayLimits:
@@ -73,7 +85,14 @@ def read_limits(store: Store, inputs: DayInputs, notes: list[str]) -> DayLimits:
     ]
     own = np.stack([rows.pick(column, numbers) for column in PENALTY_COLUMNS], axis=-1)
     least, most = known(rows.pick("min_mw", numbers), -np.inf), known(rows.pick("max_mw", numbers), np.inf)
-    return DayLimits(read_ratings(store, inputs), least, most, flowgate_penalties(grid, penalty, own))
+    relief = np.array([rows.pick(column, numbers) for column in ("relief_price", "relief_mw")])
+    for _, gate in np.argwhere(np.isnan(relief[0]) & (relief[1] > 0)):
+        raise InputError(
+            f"{store.origin('flowgates', flowgate=names[gate])}: flowgate '{names[gate]}' has a relief_mw "
+            "with no relief_price. Give the neighbour's shadow price in the same row."
+        )
+    shared, steps = np.flatnonzero(np.isfinite(relief[0]).any(axis=0)), flowgate_penalties(grid, penalty, own)
+    return DayLimits(read_ratings(store, inputs), least, most, steps, shared, relief[..., shared])
 
 
 def _share(flow: Floats, rates: Floats) -> Floats:
@@ -96,6 +115,7 @@ class Limits:
             sparse.csr_array((len(parts), self._count)), sparse.csr_array(members.shape), members.tocsr()
         )
         self._others, self._parts = gates + tied, len(parts)
+        self._gates_in_force = np.array([not event for event in grid.flowgate_events], dtype=bool)
         rule = inputs.market.flow_penalty
         self._penalty = np.stack(
             [branch_penalties(grid, rule, after_contingency=after) for after in (False, True)]
@@ -108,6 +128,17 @@ class Limits:
     @cached_property
     def _screen(self) -> Screen:
         return Screen(self.contingencies, self._inputs.market.contingency_min_lodf)
+
+    def begin(self, t: int) -> bool:
+        """Tell whether a period's rows must be made afresh in the window that now begins."""
+        return False
+
+    def notes(self) -> list[str]:
+        if not self.topology.grid.contingencies:
+            return []
+        lost = self.contingencies
+        skipped = ((lost.splitting, "split the network"), (lost.on_zero_x, "lose a branch with zero x"))
+        return [f"Contingencies that {why} are skipped: {some(names)}." for names, why in skipped if names]
 
     def _other_limits(self, interval: int) -> tuple[Floats, Floats, Floats]:
         gates = self._inputs.read(read_limits)
@@ -135,7 +166,18 @@ class Limits:
         """Hard limits cannot. The balance of a part held by DC links is no flow limit, and always can."""
         return (sides.element >= len(self.names) - self._parts) | (not self._inputs.market.flow_penalty.hard)
 
-    def sums(self, sides: Sides) -> Sums:
+    def relief(self, sides: Sides, flow: PowerFlow) -> sparse.csr_array | None:
+        """Sides x columns: what is bought from a neighbour to ease each."""
+        if not len(shared := self._inputs.read(read_limits).shared):
+            return None
+        side, gate = np.nonzero(sides.element[:, None] == self._count + shared)
+        entries = -np.ones(len(side)), (side, flow.program.column["relief"][flow.period, gate])
+        return sparse.csr_array(entries, (len(sides), len(flow.program.value.flat)))
+
+    def rows(self, sides: Sides, flow: PowerFlow) -> Rows:
+        return Rows(self._sums(sides))
+
+    def _sums(self, sides: Sides) -> Sums:
         """All of `sides` are of the base case, with branches first, or all are after contingencies."""
         if sides.contingency[0] != BASE:
             pairs = list(zip(sides.element.tolist(), sides.contingency.tolist(), strict=True))
@@ -151,26 +193,34 @@ class Limits:
         others = self._others[sides.element[~is_branch] - self._count]
         return sums + others.times(sides.direction[~is_branch].astype(float))
 
-    def exceeded(self, state: State, interval: int) -> tuple[Sides, Floats]:
-        """The base case's violations, and each one's MW as a share of its limit."""
-        backward, forward = rates = self._ratings.at(interval)[0]
-        element = np.flatnonzero(np.maximum(state.flows - forward, -state.flows - backward) > _TOLERANCE_MW)
-        flow = state.flows[element]
-        direction, share = np.sign(flow), _share(flow, rates[:, element])
-        if len(self._others):
-            (least, most, _), flow = self._other_limits(interval), state.of(self._others)
-            over, under = flow > most + _TOLERANCE_MW, flow < least - _TOLERANCE_MW
-            other = np.flatnonzero(over | under)
-            element = np.r_[element, self._count + other]
-            direction = np.r_[direction, np.where(over, 1, -1)[other]]
-            share = np.r_[share, np.full(len(other), np.inf)]
-        return Sides(element, np.full(len(element), BASE), direction.astype(int)), share
+    @staticmethod
+    def _beyond(flows: Floats, rates: Floats) -> tuple[Ints, Ints, Floats]:
+        """The branches over their limits, their directions, and each flow as a share of its limit."""
+        branch = np.flatnonzero(np.maximum(flows - rates[1], -flows - rates[0]) > _TOLERANCE_MW)
+        return branch, np.where(flows[branch] > 0, 1, -1), _share(flows[branch], rates[:, branch])
 
-    def exceeded_after_losses(self, state: State, interval: int) -> tuple[Sides, Floats]:
+    def _others_beyond(self, mw: Floats, interval: int) -> tuple[Ints, Ints]:
+        least, most, _ = self._other_limits(interval)
+        over, under = mw > most + _TOLERANCE_MW, mw < least - _TOLERANCE_MW
+        beyond = over | under
+        beyond[: len(self._gates_in_force)] &= self._gates_in_force
+        return np.flatnonzero(beyond), np.where(over[beyond], 1, -1)
+
+    def exceeded(self, flow: PowerFlow, interval: int) -> tuple[Sides, Floats]:
+        """The base case's violations, and each one's MW as a share of its limit."""
+        state = flow.solved()
+        element, direction, share = self._beyond(state.flows, self._ratings.at(interval)[0])
+        if len(self._others):
+            other, way = self._others_beyond(state.of(self._others), interval)
+            element, direction = np.r_[element, self._count + other], np.r_[direction, way]
+            share = np.r_[share, np.full(len(other), np.inf)]
+        return Sides(element, np.full(len(element), BASE), direction), share
+
+    def exceeded_after_losses(self, flow: PowerFlow, interval: int) -> tuple[Sides, Floats]:
         if not self.topology.grid.contingencies or not self.contingencies.names:
             return NO_SIDES, np.zeros(0)
         rates = self._ratings.at(interval)[1]
-        found = self._screen.overloads(state.flows, rates, _SCREEN_TOLERANCE_MW)
+        found = self._screen.overloads(flow.solved().flows, rates, _SCREEN_TOLERANCE_MW)
         sides = Sides(found.branch, found.contingency, np.where(found.flow_mw > 0, 1, -1))
         return sides, _share(found.flow_mw, rates[:, found.branch])
 

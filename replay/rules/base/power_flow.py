@@ -77,6 +77,8 @@ class State:
 class PowerFlow:
     """One period of one interval's window."""
 
+    offset_mw: Floats | float = 0.0  # by branch: added to the modelled flow
+
     def __init__(
         self,
         program: Program,
@@ -91,7 +93,11 @@ class PowerFlow:
         self._grid, self._solved_in = topology.grid, -1
 
     def _flows(self, injections: Floats, shifts: Floats) -> Floats:
-        return np.zeros(0) if self._grid.copper_plate else self.topology.flows(injections, shifts)
+        return (
+            np.zeros(0)
+            if self._grid.copper_plate
+            else self.topology.flows(injections, shifts) + self.offset_mw
+        )
 
     @cached_property
     def fixed(self) -> State:
@@ -208,12 +214,13 @@ class FlowRows:
         """Carry the rows into another interval of the same topology."""
         self.flow, self._reference_is_current = flow, not len(self)
 
-    def add(self, sums: Sums, less: Ints | None = None) -> None:
-        """`less` has a column for each sum, which is taken from it."""
+    def add(self, sums: Sums, also: sparse.csr_array | None = None) -> None:
+        """`also` is sums x columns: further terms, which do not act through the network."""
         columns, factors = self.flow.rows(sums, self.own_losses)
-        if less is not None:
-            columns = [np.r_[own, others] for own, others in zip(less, columns, strict=True)]
-            factors = [np.r_[-1, others] for others in factors]
+        for row, more in () if also is None else enumerate(each.toarray().ravel() for each in also):
+            factors[row], more[columns[row]] = factors[row] + more[columns[row]], 0
+            new = np.flatnonzero(np.abs(more) > _NEGLIGIBLE)
+            columns[row], factors[row] = np.r_[new, columns[row]], np.r_[more[new], factors[row]]
         self.ids = np.concatenate([self.ids, self._added.add(columns, factors)])
         self.sums = self.sums + sums if len(self.sums) else sums
 

@@ -95,6 +95,28 @@ def test_a_shortage_and_its_emergency_stay_on_their_island(clear):
     assert cleared.violations("shortage", name="island of C") == near([10])
 
 
+def test_islands_clear_day_ahead_and_settle(clear):
+    units = {"west": unit(10, 200, "A"), "east": unit(40, 45, "C")}
+    cleared = clear(
+        case(units, {"B": [100], "D": [60]}, branches=TWO_ISLANDS), ALL, "day_ahead.enabled = true"
+    )
+    assert cleared.wide("day_ahead_prices", "lmp", "node").iloc[0].tolist() == near([10, 10, 3500, 3500])
+    rows = cleared.table("settlement").query("kind == 'load'")
+    assert rows["day_ahead_energy"].sum() == near(-100 * 10 - 45 * 3500, 0.1)
+    assert cleared.result.branch_flows()["flow_mw"].tolist() == near([100, 45])
+
+
+@pytest.mark.parametrize("losses", ["none", "piecewise"])
+def test_a_commitment_in_angles_burns_no_power(clear, losses):
+    """The base unit's minimum is 20 MW over the load, which the line could waste if it were let."""
+    units = {"base": unit(10, 200, "A", min_mw=100), "peaker": unit(60, 200, "A", no_load_cost=10)}
+    line = "branch,from_bus,to_bus,x_pu,r_pu,rate_a_mw\nAB,A,B,0.1,0.04,300"
+    tables = case(units, {"B": [80, 150]}, branches=line)
+    cleared = clear(tables, ANGLES, f'market.losses = "{losses}"', 'market.commitment = "day-ahead"')
+    assert cleared.mw("base") == near([0, 150 + cleared.system("losses_mw")[1]])
+    assert cleared.violations("surplus") == []
+
+
 def test_an_island_is_dead_while_it_lacks_load_or_an_offer(clear):
     units = {"west": unit(10, 200, "A"), "east": unit(40, 200, "C")}
     outages = pd.DataFrame([{"element": "unit", "name": "east", "start": H2}])
