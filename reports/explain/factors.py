@@ -13,6 +13,7 @@ from reports.study.nodes import node_weights
 
 if TYPE_CHECKING:
     from replay.inputs.series import ByBus, Intervals
+    from replay.network.network import Network
     from replay.network.topology import Topology
 
 Constraint = tuple[str, str]  # name and contingency
@@ -49,8 +50,18 @@ class Factors:
             load = self._load(start) * topology.priced
             reference = load if load.sum() > 0 else topology.priced
             at_buses = np.column_stack([found[constraints[row]] for row in rows])
-            factors[rows] = ((self._weights @ at_buses)[nodes] - reference @ at_buses / reference.sum()).T
+            at_load = reference @ at_buses / reference.sum()
+            if len(topology.slacks) > 1 and self._in_angles(network, start):  # each island has its own load
+                shares, island = topology.island_shares(reference * 1.0), topology.island
+                by_island = np.column_stack([np.bincount(island, shares * each) for each in at_buses.T])
+                at_load = (self._weights @ (topology.spread @ by_island[island]))[nodes]
+            factors[rows] = ((self._weights @ at_buses)[nodes] - at_load).T
         return factors
+
+    def _in_angles(self, network: "Network", start: datetime) -> bool:
+        from replay.network.network import needs_angles
+
+        return needs_angles(self.study.settings.market.on(self.study.backtest.day_of(start)), network.grid)
 
     def _generic(
         self, network: "Network", start: datetime, constraints: Sequence[Constraint]

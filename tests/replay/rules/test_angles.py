@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import flows
 from replay.errors import InputError
 from tests.replay.harness import PYOMO, attempt, case, near, stamps, unit
 from tests.replay.random_markets import MINUTES, random_market
@@ -75,6 +76,17 @@ def test_each_island_has_its_own_price(clear):
 def test_a_link_joins_islands_until_it_is_full(clear, most, east_price, west_mw):
     cleared = clear(two_islands(links=f"link,from_bus,to_bus,min_mw,max_mw\ndc,B,C,0,{most}"), ALL)
     assert (cleared.lmp("A"), cleared.lmp("D"), cleared.mw("west")) == ([10], [east_price], near([west_mw]))
+
+
+@pytest.mark.parametrize("model", [ALL, ANGLES])
+def test_a_limit_explains_prices_on_its_own_island_alone(clear, model):
+    """AB is full. The west's load is at B, whose price is 25, and the east's price is 40."""
+    units = {"west": unit(10, 200, "A"), "local": unit(25, 200, "B"), "east": unit(40, 200, "C")}
+    tables = case(units, {"B": [100], "D": [50]}, branches=TWO_ISLANDS.replace("500", "60"))
+    folder = clear(tables | {"links": "link,from_bus,to_bus,min_mw,max_mw\ndc,B,C,0,5"}, model).result.folder
+    for node, limit, island in (("A", -15, -5), ("D", 0, 10)):
+        parts = flows.explain(folder, node, H0).parts.set_index("name")["price"]
+        assert (parts["AB"], parts["between islands"]) == near((limit, island))
 
 
 def test_links_alone_make_a_network_of_islands(clear):
