@@ -8,7 +8,6 @@ no packing removes. The default case takes 5 GB of disk.
 import argparse
 import json
 import shutil
-import statistics
 import sys
 import tempfile
 import time
@@ -20,7 +19,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.cases import FIRST_DAY
 from benchmarks.grid import NETWORKS, Floats, read_grid
@@ -154,26 +153,25 @@ def prepare(folder: Path, network: str, days: int, every: int) -> None:
             ledger.accept(DayRecord(day=day, status="solved", tables=sizes), draft.name)
 
 
-def opening(page: Path) -> dict[str, float]:
-    """Medians over new browsers: until the explorer is drawn and answers, and until every chart is drawn."""
+def opening(page: Path, times: int) -> dict[str, float]:
+    """Medians over new browsers, until every chart is drawn. CPU time is of all a browser's processes."""
     chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    found: dict[str, list[float]] = {}
+    found = []
     with sync_playwright() as playwright:
-        for _ in range(_OPENINGS):
+        for _ in range(times):
             with playwright.chromium.launch(executable_path=chromium) as browser:
                 tab = browser.new_page(offline=True)
-                tools = tab.context.new_cdp_session(tab)
-                tools.send("Performance.enable", {"timeDomain": "threadTicks"})
-                began = time.perf_counter()
+                tab.evaluate("new Promise(done => setTimeout(done, 3000))")  # until the browser has started
+                began = _clocks(browser)
                 tab.goto(page.resolve().as_uri(), wait_until="commit")
-                for name, drawn in (("explorer", "#explorer[data-drawn]"), ("all", "body[data-drawn]")):
-                    tab.wait_for_function("drawn => document.querySelector(drawn)", arg=drawn)
-                    found.setdefault(f"{name}_seconds", []).append(time.perf_counter() - began)
-                metrics = {
-                    each["name"]: each["value"] for each in tools.send("Performance.getMetrics")["metrics"]
-                }
-                found.setdefault("all_cpu_seconds", []).append(metrics["ProcessTime"])
-    return {name: round(statistics.median(seconds), 2) for name, seconds in found.items()}
+                tab.wait_for_function("document.querySelector('body[data-drawn]')", polling=50, timeout=0)
+                found.append(_clocks(browser) - began)
+    return dict(zip(("seconds", "cpu_seconds"), np.median(found, axis=0).round(2).tolist(), strict=True))
+
+
+def _clocks(browser: Browser) -> Floats:
+    processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    return np.array([time.perf_counter(), sum(process["cpuTime"] for process in processes)])
 
 
 def main() -> None:
@@ -190,8 +188,8 @@ def main() -> None:
         if not (folder / "prepared").exists():
             prepare(folder, options.network, options.days, options.published_every)
             (folder / "prepared").touch()
-        built, opened = measure(folder / "run"), opening(folder / "run" / "report.html")
-    met = built["page_mb"] <= TARGET_MB and opened["all_seconds"] <= TARGET_SECONDS
+        built, opened = measure(folder / "run"), opening(folder / "run" / "report.html", _OPENINGS)
+    met = built["page_mb"] <= TARGET_MB and opened["seconds"] <= TARGET_SECONDS
     print(json.dumps({**built, "opening": opened, "met": met}))
     sys.exit(0 if met else 1)
 

@@ -59,9 +59,13 @@ class Table:
 
     @property
     def rows(self) -> list[str]:
-        """Each row's cells as HTML. A loop in the template takes far longer over thousands of rows."""
+        """Each row as HTML. A loop in the template takes far longer over thousands of rows."""
         columns = [[_cell(text, column.style) for text in texts] for column, texts in self.cells.items()]
-        return ["".join(row) for row in zip(*columns, strict=True)]
+        opens = [f' data-period="{period}"' for period in self.frame.index] if self.opens else None
+        return [
+            f"<tr{opens[place] if opens else ''}{' hidden' * (place >= self.shown)}>{''.join(row)}</tr>"
+            for place, row in enumerate(zip(*columns, strict=True))
+        ]
 
 
 def _cell(text: str, style: str) -> str:

@@ -152,9 +152,14 @@ class Explorer {
   /** Outside the numbered intervals, only the nodes that are followed through time have a colour. */
   paint() {
     const { data, interval, map, colouring } = this, [ours, theirs] = [0, 1].map(() => new Float64Array(data.nodes.length).fill(NaN));
-    for (const node of interval.snapshot ? data.nodes.keys() : data.charted) [ours[node], theirs[node]] = interval.prices(node) ?? [];
-    const errors = ours.map((price, node) => price - theirs[node]), both = Float64Array.from([...ours, ...theirs]);
-    const [values, scale] = { Error: [errors, errors], "Simulated price": [ours, both], "Published price": [theirs, both] }[colouring];
+    if (interval.snapshot) {
+      ours.set(interval.snapshot.prices.lmp);
+      theirs.set(interval.snapshot.prices.published_lmp ?? []);
+    } else {
+      for (const node of data.charted) [ours[node], theirs[node]] = interval.prices(node) ?? [];
+    }
+    const errors = ours.map((price, node) => price - theirs[node]), both = [ours, theirs];
+    const [values, scale] = { Error: [errors, [errors]], "Simulated price": [ours, both], "Published price": [theirs, both] }[colouring];
     byId("map-colours").replaceChildren(...map.colour(values, scale, colouring === "Error"));
     byId("map-marks").replaceChildren(...map.mark(interval.marks()));
     byId("to-marks").disabled = !map.marked.length;

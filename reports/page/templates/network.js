@@ -13,7 +13,7 @@ const FEW_BUSES = 30; // so few that each is named, and is large enough to lie o
 
 /** Six bounds between seven colours, about zero or the median. They grow by steps, so that small ones show. */
 function classes(values, aboutZero) {
-  const known = values.filter(Number.isFinite).sort(), median = aboutZero ? 0 : known[known.length >> 1] ?? 0;
+  const known = sorted(...values), median = aboutZero ? 0 : known[known.length >> 1] ?? 0;
   const distances = known.map((value) => Math.abs(value - median)).sort();
   const top = Math.max(distances[Math.ceil(0.98 * (known.length - 1))] ?? 0, 0.4) / 1.5;
   const most = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(top))).find((each) => each <= top);
@@ -118,7 +118,7 @@ class NetworkMap extends Canvas {
     this.centre((across.start + across.end) / 2, (up.start + up.end) / 2, this.perPixel * factor);
   }
 
-  /** Colour the nodes, and return the legend's entries. `scale` holds the values that set the colours. */
+  /** Colour the nodes, and return the legend's entries. `scale` holds the arrays that set the colours. */
   colour(values, scale, aboutZero) {
     const { x, y, places } = this.network, { bounds, digits } = classes(scale, aboutZero);
     const groups = COLOURS.map(() => []), order = [3, 2, 4, 1, 5, 0, 6]; // the extremes on top

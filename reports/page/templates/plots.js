@@ -29,16 +29,21 @@ function number(value, digits = 2, { prefix = "", signed = false } = {}) {
 const signed = (value) => number(value, 2, { signed: true });
 const money = (value) => number(value, 2, { prefix: MONEY });
 
+function bytesOf(text) {
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
+}
+
 /** Replace each array that packing.py packed, at any depth, by its numbers or names. */
 async function unpack(value) {
-  if (value === null || typeof value !== "object") return value;
+  if (value === null || typeof value !== "object" || typeof value[0] === "string") return value;
   if (typeof value.packed !== "string") {
     await Promise.all(Object.keys(value).filter((key) => typeof value[key] === "object")
       .map(async (key) => { value[key] = await unpack(value[key]); }));
     return value;
   }
-  const text = atob(value.packed), deflated = new Uint8Array(text.length);
-  for (let at = 0; at < text.length; at++) deflated[at] = text.charCodeAt(at);
+  const deflated = Uint8Array.fromBase64?.(value.packed) ?? bytesOf(atob(value.packed));
   const stream = new Response(deflated).body.pipeThrough(new DecompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
   const count = bytes.length / 4, numbers = new Float64Array(count), scale = 10 ** value.digits;
@@ -47,7 +52,7 @@ async function unpack(value) {
     sum = (sum + (step >>> 1 ^ -(step & 1))) | 0;
     numbers[at] = sum === -0x80000000 ? NaN : sum / scale;
   }
-  return value.names ? Array.from(numbers, (place) => value.names[place]) : numbers;
+  return value.names ? new Array(count).fill().map((_, at) => value.names[numbers[at]]) : numbers;
 }
 
 /** Times are seconds since 1970, and are shown on the market's clock whatever the reader's is. */
@@ -151,11 +156,34 @@ class Canvas {
   }
 }
 
+/** The known values of some arrays, in order. */
+function sorted(...arrays) {
+  const all = new Float64Array(arrays.reduce((count, values) => count + values.length, 0));
+  let count = 0;
+  for (const values of arrays) for (let at = 0; at < values.length; at++) if (Number.isFinite(values[at])) all[count++] = values[at];
+  return all.subarray(0, count).sort();
+}
+
+/** The places worth drawing: the least and greatest of each few, and any gap. A finer stroke only takes longer. */
+function outline(values, first, last) {
+  const kept = [], step = Math.ceil((last - first + 1) / 600);
+  for (let from = first; from <= last; from += step) {
+    let [low, high, gap] = [from, from, from];
+    for (let at = from; at <= Math.min(from + step - 1, last); at++) {
+      if (Number.isNaN(values[at])) gap = at;
+      if (values[at] < values[low] || Number.isNaN(values[low])) low = at;
+      if (values[at] > values[high] || Number.isNaN(values[high])) high = at;
+    }
+    kept.push(...new Set([low, high, ...(Number.isNaN(values[gap]) ? [gap] : [])].sort((a, b) => a - b)));
+  }
+  return kept;
+}
+
 /** Lines have values, a colour and a label. `kind` is "lines", "stacked", or "paired": the first is a band. */
 class TimePlot extends Canvas {
   constructor(box, clock, lines, { unit, kind = "lines", height = 190, span = null, snaps = false }) {
     super(box, height, { min_border_left: 52, min_border_right: 16, min_border_top: 10 });
-    Object.assign(this, { clock, kind, snaps, renderers: [] });
+    Object.assign(this, { clock, kind, snaps, renderers: [], strokes: [] });
     const { figure } = this, { times } = clock, margin = times.length > 1 ? (times.at(-1) - times[0]) / 100 : HOUR;
     this.whole = span ?? [times[0] - margin, times.at(-1) + margin];
     this.unit.textContent = unit;
@@ -217,6 +245,7 @@ class TimePlot extends Canvas {
     this.lines = lines;
     this.outlines = lines.map((line) => line.values);
     figure.renderers = [];
+    this.strokes = [];
     if (this.kind === "stacked") {
       this.outlines = [Math.max, Math.min].map((side) => lines.reduce((below, { values, colour }) => {
         const above = below.map((base, at) => base + side(values[at] || 0, 0));
@@ -226,7 +255,7 @@ class TimePlot extends Canvas {
     } else {
       lines.forEach(({ values, colour }, place) => {
         const band = this.kind === "paired" && place === 0 && lines.length > 1;
-        this.add("Line", { x: times, y: values }, { line_color: colour, line_width: band ? 3.2 : 1.3, line_join: "round" });
+        this.strokes.push(this.add("Line", { x: [], y: [] }, { line_color: colour, line_width: band ? 3.2 : 1.3, line_join: "bevel" }));
         const dotted = (at) => times.length <= 24 || !(Number.isFinite(values[at - 1]) || Number.isFinite(values[at + 1]));
         const dots = [...values.keys()].filter((at) => Number.isFinite(values[at]) && dotted(at));
         if (dots.length) this.add("Scatter", { x: dots.map((at) => times[at]), y: dots.map((at) => values[at]) }, { fill_color: colour, line_color: null, size: band ? 9 : 4 });
@@ -244,7 +273,11 @@ class TimePlot extends Canvas {
     this.ticker.ticks = [...ticks.keys()];
     figure.xaxis.major_label_overrides = ticks;
     const [first, last] = [clock.place(start), clock.place(end) + 1];
-    const seen = Float64Array.from(this.outlines.flatMap((values) => Array.from(values.subarray(first, last)))).filter(Number.isFinite).sort();
+    this.strokes.forEach((stroke, line) => {
+      const { values } = this.lines[line], kept = outline(values, first, Math.min(last, values.length - 1));
+      stroke.data_source.data = { x: kept.map((at) => clock.times[at]), y: kept.map((at) => values[at]) };
+    });
+    const seen = sorted(...this.outlines.map((values) => values.subarray(first, last)));
     let [low, high] = seen.length ? [seen[0], seen.at(-1)] : [0, 0];
     const [under, over] = [0.01, 0.99].map((share) => seen[Math.floor(share * seen.length)]), reach = Math.max(over - under, 10);
     const cut = this.kind !== "stacked" && !this.zoomed && seen.length >= 100 && high - low >= 3 * reach;
