@@ -30,6 +30,8 @@ def digest(*things: object) -> str:
 def _feed(update: Callable[[bytes], None], thing: object) -> None:
     if isinstance(thing, np.ndarray) and thing.dtype != object:
         update(f"{thing.shape}{thing.dtype}".encode())
+        if thing.size and not any(thing.strides):  # one number spread thin, as a blank column is
+            thing = thing.flat[:1]
         if thing.dtype.kind == "f":  # NaN has many spellings
             thing = np.where(np.isnan(thing), np.nan, thing)
         update(np.ascontiguousarray(thing).tobytes())
@@ -48,7 +50,7 @@ def _feed(update: Callable[[bytes], None], thing: object) -> None:
         _feed(update, [getattr(thing, field.name) for field in fields(thing) if field.compare])
     elif isinstance(thing, Mapping):
         _feed(update, (list(thing), list(thing.values())))
-    elif isinstance(thing, tuple | list) and not set(map(type, thing)) <= {str, int, float}:
+    elif isinstance(thing, tuple | list) and not set(map(type, thing)) <= {str, int, float, type(None)}:
         for part in thing:
             _feed(update, part)
         update(b";")

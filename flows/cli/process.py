@@ -26,6 +26,7 @@ _signals: list[int] = []
 
 def main() -> None:
     atexit.register(gc.freeze)  # or Python spends half a second on a last search for garbage
+    gc.set_threshold(100_000, 5)  # imports and models make millions of objects, and hardly any garbage
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     for stream in (sys.stdout, sys.stderr):

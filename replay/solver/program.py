@@ -23,9 +23,15 @@ class Named:
 
     def __init__(self, flat: NDArray[Any], parts: dict[str, slice], periods: int) -> None:
         self.flat, self._parts, self._periods = flat, parts, periods
+        self._views: dict[str, NDArray[Any]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.flat[self._parts[name]].reshape(self._periods, -1)
+        if name not in self._views:
+            self._views[name] = self.flat[self._parts[name]].reshape(self._periods, -1)
+        return self._views[name]
+
+    def replace(self, flat: NDArray[Any]) -> None:
+        self.flat, self._views = flat, {}
 
     def __contains__(self, name: str) -> bool:
         return name in self._parts
@@ -188,9 +194,10 @@ class Program:
     def take(self, solution: Solution) -> None:
         columns, rows = len(self.value.flat), len(self.dual.flat)
         self.solves += 1
-        self.value.flat = solution.values[:columns]
+        self.value.replace(solution.values[:columns])
         self.added_slack = solution.values[columns:].reshape(-1, 2)
-        self.dual.flat, self.added_dual = solution.duals[:rows], solution.duals[rows:]
+        self.dual.replace(solution.duals[:rows])
+        self.added_dual = solution.duals[rows:]
 
     def marginal_cost(self, name: str) -> Floats:
         """What one more of an input would cost."""

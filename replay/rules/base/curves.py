@@ -33,8 +33,8 @@ def _along(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
 def blocks(offers: Offers, epochs: Ints, low: Floats, high: Floats) -> Floats:
     """Periods x steps: each step's MW between `low` and `high`, which are periods x units."""
     steps = offers.steps
-    top = np.minimum(steps.end_mw[epochs], high[:, steps.unit])
-    return np.asarray(np.maximum(top - np.maximum(steps.start_mw[epochs], low[:, steps.unit]), 0))
+    top = np.minimum(steps.end_mw[epochs], high.take(steps.unit, axis=1))
+    return np.asarray(np.maximum(top - np.maximum(steps.start_mw[epochs], low.take(steps.unit, axis=1)), 0))
 
 
 @dataclass(frozen=True)
