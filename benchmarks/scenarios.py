@@ -19,7 +19,10 @@ class Scenario:
         return Scenario(self.title, "500", re.sub(r"--days \d+", "--days 2", self.flags))
 
 
+_MISO_RULES = "--sloped --losses marginal --elmp"
 RUNS = {
+    "day": Scenario("2,000 buses, a day, 300 contingencies", "2000", "--contingencies 300"),
+    "day-miso": Scenario("The same under MISO's rules", "2000", f"--contingencies 300 {_MISO_RULES}"),
     "base": Scenario("2,000 buses, a week", "2000", "--days 7"),
     "secure": Scenario(
         "2,000 buses, a week, reserves, all contingencies", "2000", "--days 7 --reserves --contingencies all"
@@ -30,6 +33,12 @@ RUNS = {
         "10,000 buses, a day, reserves, 1,000 contingencies", "10k", "--reserves --contingencies 1000"
     ),
     "25k": Scenario("25,000 buses, a day, 1,000 contingencies", "25k", "--contingencies 1000"),
+    "25k-miso": Scenario("The same under MISO's rules", "25k", f"--contingencies 1000 {_MISO_RULES}"),
+    "month-miso": Scenario(
+        "25,000 buses, a month under MISO's rules, reserves, 1,000 contingencies, two workers",
+        "25k",
+        f"--days 31 --reserves --contingencies 1000 --workers 2 {_MISO_RULES}",
+    ),
     "month": Scenario(
         "25,000 buses, a month, reserves, 1,000 contingencies, daily outages, two workers",
         "25k",
@@ -76,7 +85,11 @@ def _speed_up(peer: dict[str, Any], base: dict[str, Any]) -> float:
 
 
 TARGETS = (
-    Target("2,000 buses: speed against Egret", ("egret", "base"), _speed_up, 50, "times", at_least=True),
+    Target("MISO's rules on 2,000 buses: time", ("day-miso", "day"), _ratio("seconds"), 3, "times"),
+    Target("MISO's rules on 25,000 buses: time", ("25k-miso", "25k"), _ratio("seconds"), 3, "times"),
+    Target("MISO's rules, a month: time", ("month-miso",), _own("seconds", 60), 15, "min"),
+    Target("MISO's rules, a month: memory", ("month-miso",), _own("peak_gb"), 4, "GB"),
+    Target("2,000 buses: speed against Egret", ("egret", "base"), _speed_up, 200, "times", at_least=True),
     Target("With reserves and all contingencies: time", ("secure", "base"), _ratio("seconds"), 5, "times"),
     Target("25,000 buses, a day: time", ("25k",), _own("seconds"), 60, "s"),
     Target("25,000 buses, a day: memory", ("25k",), _own("peak_gb"), 3, "GB"),

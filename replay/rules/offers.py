@@ -23,6 +23,7 @@ from replay.solver.ties import SAME_PRICE, Sharing, Tied
 
 OFFER_ROWS = "output_is_offered"
 MAX_COLUMNS = 5_000_000  # in one window
+_MANY_UNITS = 400  # with more, presolve costs more than it saves
 _EXACT_ROUNDS = 12  # after so many, an error up to the next figure is let stand
 _LOOSE_TOLERANCE = 0.005
 
@@ -58,6 +59,10 @@ class EnergyOffers(Rule[None]):
         self._is_cut = True
         step_unit, sloped = offers.steps.unit.tolist(), self._sloped.tolist()
         return partial(_equations, units=units, step_unit=step_unit, sloped=sloped, pieces=pieces)
+
+    def prepare(self) -> None:
+        if self.window.periods == 1 and len(self.window.names) > _MANY_UNITS:
+            self.program.defined = self.program.model.columns["output"], self.program.model.rows[OFFER_ROWS]
 
     def follow_reach(self) -> None:
         program, epochs = self.program, self.window.epochs

@@ -88,6 +88,8 @@ class HighsSolver:
 
     def solve(self, basis: object = None, cutoff: float = np.inf) -> Solution:
         self.update()
+        if self._program.defined and not self._program.solves and basis is None:
+            self._start(*self._program.defined)
         self.go_back_to(basis)
         if cutoff != self._cutoff:
             self.highs.setOptionValue("objective_bound", cutoff)
@@ -132,16 +134,19 @@ class HighsSolver:
         added, highs = self._program.added, self.highs
         rows, columns = self._program.model.matrix.shape
         gone = np.flatnonzero(~np.isin(self._ids, added.ids))
-        if len(gone):
-            _accepted(highs.deleteRows(len(gone), rows + gone))
-            _accepted(highs.deleteCols(2 * len(gone), columns + (2 * gone[:, None] + [0, 1]).ravel()))
         kept = len(self._ids) - len(gone)
         if count := len(added) - kept:
             new, free, zeros = added.part(kept), np.full(count, np.inf), np.zeros(2 * count)
             _accepted(highs.addRows(count, -free, free, new.nnz, new.indptr[:-1], new.indices, new.data))
-            slack_rows = np.repeat(rows + kept + np.arange(count), 2)
+            slack_rows = np.repeat(rows + len(self._ids) + np.arange(count), 2)
             entries = 2 * count, np.arange(2 * count), slack_rows, zeros - 1
             _accepted(highs.addCols(2 * count, zeros, zeros, zeros, *entries))
+            equal = (added.lower == added.upper)[kept:].nonzero()[0]
+            leaving = rows + gone[(self._row_lower == self._row_upper)[rows + gone]]
+            self._hand_over(leaving, rows + len(self._ids) + equal)
+        if len(gone):
+            _accepted(highs.deleteRows(len(gone), rows + gone))
+            _accepted(highs.deleteCols(2 * len(gone), columns + (2 * gone[:, None] + [0, 1]).ravel()))
         self._ids = added.ids
         # NaN differs from everything, so all that belongs to added rows is sent again.
         self._cost, self._lower, self._upper = (
@@ -152,6 +157,26 @@ class HighsSolver:
             np.concatenate([sent[:rows], np.full(len(added), np.nan)])
             for sent in (self._row_lower, self._row_upper)
         )
+
+    def _hand_over(self, old: Ints, new: Ints) -> None:
+        """A new equality takes the place in the basis of one that goes, which keeps the rest of it good."""
+        if len(old) and len(old) == len(new) and (basis := self.highs.getBasis()).valid:
+            status = basis.row_status
+            for going, coming in zip(old.tolist(), new.tolist(), strict=True):
+                status[going], status[coming] = status[coming], status[going]
+            basis.row_status = status
+            self.highs.setBasis(basis)
+
+    def _start(self, columns: slice, rows: slice) -> None:
+        """Make a basis of these columns, in place of these rows. HiGHS then skips its presolve."""
+        basis, kinds = highspy.HighsBasis(), highspy.HighsBasisStatus
+        by_column, by_row = (
+            [kinds.kNonbasic] * self.highs.getNumCol(),
+            [kinds.kBasic] * self.highs.getNumRow(),
+        )
+        by_column[columns], by_row[rows] = by_row[rows], by_column[columns]
+        basis.col_status, basis.row_status = by_column, by_row
+        self.highs.setBasis(basis)
 
     def _edit_factors(self) -> None:
         program, model = self._program, self._program.model

@@ -140,6 +140,7 @@ class Program:
         # Gives columns x these columns: how others follow each at no cost, as flows follow an output.
         self.carry: Callable[[Ints], sparse.csc_array] | None = None
         self.solves = 0
+        self.defined: tuple[slice, slice] | None = None  # a first basis: columns, and a row for each
         self._prices_of_inputs: dict[str, sparse.csr_array] = {}
         self._marginal_costs: dict[str, tuple[Floats, Floats]] = {}  # with the duals that gave them
         self.solver = solver(self)

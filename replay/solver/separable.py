@@ -86,12 +86,11 @@ def balance(
         if np.abs(residual[at]).max() <= _MET:
             return taken, duals
         inside = ((wanted > 0) & (wanted < segments.width)).nonzero()[0]
-        working = rows[at]
-        moving = working[:, segments.variable[inside]] / np.sqrt(segments.slope[inside])
+        moving = rows.take(segments.variable[inside], axis=1)[at] / np.sqrt(segments.slope[inside])
         step = _newton_step(moving @ moving.T + np.diag(give[at]), residual[at], duals[at][free:])
         if step is None:
             return None
-        speed = (step @ working)[segments.variable] / segments.slope
+        speed = (np.bincount(at, step, len(duals)) @ rows)[segments.variable] / segments.slope
         share = _best_share(segments, wanted, speed, float(step @ residual[at]), float(give[at] @ step**2))
         duals[at] += share * step
         duals[free:][duals[free:] > -1e-9] = 0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from replay.markets import real_time
-from replay.rules import losses
+from replay.rules import losses, offers
 from replay.solver.separable import Curvature, Segments, balance
 from tests.replay.harness import case, near, unit
 from tests.replay.random_markets import random_market
@@ -78,3 +78,13 @@ def test_a_curvature_is_exact_along_what_it_was_shown_and_never_too_large():
         model = curvature.rows.T @ curvature.rows
         assert model @ step == near(hessian @ step, 1e-6)
         assert np.linalg.eigvalsh(hessian - model).min() > -1e-6
+
+
+def test_a_first_basis_in_place_of_presolve_changes_no_result(clear, monkeypatch):
+    tables = random_market(910, "reserves", "contingencies", "sloped")
+    presolved = clear(tables)
+    monkeypatch.setattr(offers, "_MANY_UNITS", 0)
+    started = clear(tables)
+    for table, column, key in (("prices", "lmp", "node"), ("dispatch", "mw", "unit")):
+        expected = presolved.wide(table, column, key).to_numpy()
+        assert started.wide(table, column, key).to_numpy() == near(expected, 0.005)
