@@ -11,7 +11,7 @@ import pandas as pd
 from replay.errors import InputError, some, suggestion
 from replay.results.run import Run
 from replay.results.schema import VIOLATION_KINDS
-from reports.explain.factors import Factors
+from reports.explain.factors import Factors, in_angles
 from reports.explain.reserves import loss_lines, risk_lines, risks_at
 from reports.output import wording
 from reports.output.wording import dollars, number, signed, tenths, text_table
@@ -265,7 +265,7 @@ def _parts(
     if abs(rest) > _ROUNDING:
         cap = study.settings.market.on(study.backtest.day_of(start)).price_cap
         capped = study.has(f"prices WHERE {now} AND greatest(abs(lmp), abs(energy)) >= {cap - _NOTHING}")
-        other = ("congestion", "between islands") if study.settings.market.islands == "all" else ("other", "")
+        other = ("congestion", "between islands") if in_angles(study, start) else ("other", "")
         rows.append(("price cap", f"cut off at {dollars(cap)}", rest) if capped else (*other, rest))
     return pd.DataFrame(rows, columns=["part", "name", "price"])
 

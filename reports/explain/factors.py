@@ -20,6 +20,13 @@ Constraint = tuple[str, str]  # name and contingency
 _FEW_BUSES = 500  # so few that a whole day's load is read as quickly as an interval's
 
 
+def in_angles(study: Study, start: datetime) -> bool:
+    from replay.network.network import needs_angles
+
+    day = study.backtest.day_of(start)
+    return needs_angles(study.settings.market.on(day), study.loader_on(day)[0].network.grid)
+
+
 class Factors:
     """It keeps what it has read, so that a second interval costs little."""
 
@@ -51,17 +58,12 @@ class Factors:
             reference = load if load.sum() > 0 else topology.priced
             at_buses = np.column_stack([found[constraints[row]] for row in rows])
             at_load = reference @ at_buses / reference.sum()
-            if len(topology.slacks) > 1 and self._in_angles(network, start):  # each island has its own load
+            if len(topology.slacks) > 1 and in_angles(self.study, start):  # each island has its own load
                 shares, island = topology.island_shares(reference * 1.0), topology.island
                 by_island = np.column_stack([np.bincount(island, shares * each) for each in at_buses.T])
                 at_load = (self._weights @ (topology.spread @ by_island[island]))[nodes]
             factors[rows] = ((self._weights @ at_buses)[nodes] - at_load).T
         return factors
-
-    def _in_angles(self, network: "Network", start: datetime) -> bool:
-        from replay.network.network import needs_angles
-
-        return needs_angles(self.study.settings.market.on(self.study.backtest.day_of(start)), network.grid)
 
     def _generic(
         self, network: "Network", start: datetime, constraints: Sequence[Constraint]

@@ -59,6 +59,37 @@ def test_the_pyomo_route_agrees(clear):
     assert_alike(clear(tables, losses, PYOMO), clear(tables, losses))
 
 
+def renumbered(tables, rng):
+    """The same market, with each bus as a node that stands on another numbered bus in each period."""
+    buses, lines, states, shares = tables["buses"]["bus"], tables["branches"], [], []
+    for time in tables["loads"]["time"].unique():
+        number = dict(zip(buses, (f"n{each}" for each in rng.permutation(len(buses) + 3)), strict=False))
+        ends = {end: lines[end].map(number) for end in ("from_bus", "to_bus")}
+        rates = dict.fromkeys(("forward_mw", "backward_mw"), lines["rate_a_mw"])
+        states.append(lines[["branch", "x_pu", "r_pu"]].assign(time=time, **ends, **rates))
+        shares.append(pd.DataFrame({"time": time, "node": buses, "bus": buses.map(number)}))
+    numbered = pd.DataFrame({"bus": [f"n{each}" for each in range(len(buses) + 3)], "priced": 0})
+    return tables | {
+        "buses": pd.concat([tables["buses"], numbered]),
+        "branches": lines.assign(**ends),
+        "branch_states": pd.concat(states),
+        "node_buses": pd.concat(shares),
+    }
+
+
+@pytest.mark.parametrize(("seed", "losses"), [(20, "given"), (21, "piecewise"), (22, "piecewise")])
+def test_bus_numbers_move_no_price(clear, monkeypatch, seed, losses):
+    """Odd seeds hand the solver a whole new matrix in each interval, as a large network does."""
+    monkeypatch.setattr("replay.solver.highs._FEW_ENTRIES", 0 if seed % 2 else 10**6)
+    tables, setting = (
+        random_market(seed, "reserves", "contingencies", "outages"),
+        f'market.losses = "{losses}"',
+    )
+    horizon = 2 * MINUTES if seed == 22 else "interval"
+    moved = clear(renumbered(tables, np.random.default_rng(seed)), setting, horizon=horizon)
+    assert_alike(moved, clear(tables, setting, horizon=horizon))
+
+
 def two_islands(**tables):
     units = {"west": unit(10, 200, "A"), "east": unit(40, 200, "C")}
     return case(units, {"B": [100], "D": [60]}, branches=TWO_ISLANDS, **tables)

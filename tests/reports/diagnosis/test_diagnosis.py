@@ -9,13 +9,13 @@ from tests.reports.made_up import metrics_of
 from tests.reports.meshes import HOURS, free_flows, mesh, rated, solved
 
 
-def diagnosed(folder, truth, inputs, nodes=None, noise=None):
-    real = solved(folder / "truth", truth)
+def diagnosed(folder, truth, inputs, nodes=None, noise=None, **config):
+    real = solved(folder / "truth", truth, **config)
     published = real.read("prices")[["time", "node", "lmp"]].round({"lmp": 2})
     published = published[published["node"].isin(nodes)] if nodes else published
     if noise:
         published["lmp"] += noise(len(published))
-    run = solved(folder / "replay", {**inputs, "published_prices": published})
+    run = solved(folder / "replay", {**inputs, "published_prices": published}, **config)
     return metrics_of(run)["diagnosis"], real.read("constraints")
 
 
@@ -54,6 +54,25 @@ def test_an_error_in_energy_alone_names_no_constraint(tmp_path):
     dearer = tables["offer_blocks"].assign(price=tables["offer_blocks"]["price"] * 1.2)
     found, _ = diagnosed(tmp_path, {**tables, "offer_blocks": dearer}, tables)
     assert (found["status"], found["constraints"]) == ("no congestion error", [])
+
+
+def test_each_island_is_fitted_alone(tmp_path):
+    """The twin island is dearer in truth, which no limit explains. The first has a limit that was missed."""
+    first = mesh(0)
+    limit = free_flows(first).head(1) * 0.7
+
+    def both(tables, dearer):
+        twin = {name: rows.copy() for name, rows in first.items()}
+        twin["offer_blocks"]["price"] *= dearer
+        for rows in twin.values():
+            names = rows.columns.intersection(["bus", "from_bus", "to_bus", "branch", "unit", "node"])
+            rows[names] = "twin " + rows[names]
+        return {name: pd.concat([tables[name], twin[name]]) for name in first}
+
+    market = '[market]\nislands = "all"'
+    found, _ = diagnosed(tmp_path, both(rated(first, limit), 1.5), both(first, 1), extra=market)
+    (top,) = found["constraints"]
+    assert (top["constraint"], top["share"] > 0.99) == (limit.index[0], True)
 
 
 def test_noise_names_no_constraint(tmp_path):
