@@ -4,6 +4,7 @@ import json
 import platform
 from collections.abc import Container, Iterable
 from datetime import date
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from replay.results.records import DayRecord, write_atomically
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
 _LIBRARIES = ("highspy", "pyomo", "pandapower", "numpy", "scipy", "pandas", "pyarrow", "duckdb")
+_version = cache(version)  # each look-up parses the whole of a package's description
 
 
 def new_manifest(config: Config) -> dict[str, Any]:
@@ -28,7 +30,7 @@ def new_manifest(config: Config) -> dict[str, Any]:
         "versions": {
             "market-replay": __version__,
             "python": platform.python_version(),
-            **{name: version(name) for name in _LIBRARIES},
+            **{name: _version(name) for name in _LIBRARIES},
         },
         "input_hashes": {},
         "seconds": {},

@@ -32,12 +32,8 @@ class EmergencyLimits(Rule[None]):
 
     def _open(self, way: int) -> bool:
         """Raise ceilings, if `way` is 1, or lower floors."""
-        window, program, can, declared = (
-            self.window,
-            self.program,
-            self.inputs.capability,
-            self._declared[way],
-        )
+        window, program, can = self.window, self.program, self.inputs.capability
+        declared = self._declared[way]
         lacking = [name for name in _LACKING[way] if name in program.value]
         for name in lacking:
             declared |= (program.value[name] > _LEAST_MW).any(axis=1)
@@ -65,6 +61,11 @@ class EmergencyLimits(Rule[None]):
     def _needed(self, way: int, able: Flags, limit: Floats, lacking: list[str]) -> Floats:
         """The MW by which each unit that is `able` passes its limit, when those cost more than any offer."""
         program, added = self.program, self.program.added
+        for rule in self.window.rules:
+            rule.before_solve()
+        output = program.model.columns["output"]  # `Aiming` may have held some to an estimate
+        program.lower.flat[output] = program.model.lower[output]
+        program.upper.flat[output] = program.model.upper[output]
         columns = self._using_capacity(able) if way > 0 else list(program.column["output"][able, None])
         ids = added.add(columns, [np.full(len(each), float(way)) for each in columns])
         at = added.at(ids)
@@ -83,10 +84,8 @@ class EmergencyLimits(Rule[None]):
         model = self.program.model
         output = self.program.column["output"][able]
         headroom = self.program.matrix[model.rows["headroom"]].tocsr()
-        in_row, (row, member) = (
-            np.split(headroom.indices, headroom.indptr[1:-1]),
-            headroom[:, output].nonzero(),
-        )
+        in_row = np.split(headroom.indices, headroom.indptr[1:-1])
+        row, member = headroom[:, output].nonzero()
         holding = dict(zip(member.tolist(), row.tolist(), strict=True))
         return [in_row[holding[at]] if at in holding else output[[at]] for at in range(len(output))]
 

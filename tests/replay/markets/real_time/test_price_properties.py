@@ -14,9 +14,8 @@ LEVELS = 90
 PRICED_AS = {"reg": "reg", "spin": "spin", "online_sup": "sup", "offline_sup": "sup"}
 
 
-@pytest.fixture(scope="module", params=range(1100, 1106))
-def swept(request, tmp_path_factory):
-    rng, tables = np.random.default_rng(request.param), random_market(request.param, "reserves")
+def sweep(folder, seed, *features):
+    rng, tables = np.random.default_rng(seed), random_market(seed, "reserves", *features)
     units, offers, needs = tables["units"], tables["offers"], tables["reserve_requirements"]
 
     def sometimes(chance, values):
@@ -42,7 +41,16 @@ def swept(request, tmp_path_factory):
         # A broken soft rule is relaxed by a margin. A wide one lets go of dear offers, more as load rises.
         "market.good_practice.margin_pct = 1e-6",
     )
-    return tables, solve(tmp_path_factory.mktemp("swept"), tables, *settings)
+    return tables, solve(folder, tables, *settings)
+
+
+@pytest.fixture(scope="module", params=range(1100, 1105))
+def swept(request, tmp_path_factory):
+    return sweep(tmp_path_factory.mktemp("swept"), request.param)
+
+
+def test_nor_does_the_price_of_sloped_offers_fall(tmp_path):
+    assert np.diff(sweep(tmp_path, 1105, "sloped")[1].lmp()).min() > -0.02
 
 
 def test_the_price_does_not_fall_as_load_rises(swept):
