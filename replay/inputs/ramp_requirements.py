@@ -36,9 +36,7 @@ def read_ramp_requirements(store: Store, inputs: DayInputs, notes: list[str]) ->
             mw = np.column_stack([mw, np.maximum(needed + rules.uncertainty_mw, 0) * ~stated])
             price = np.column_stack([price, np.full(len(mw), rules.shortage_price)])
     names = sorted(set(steps))
-    return (
-        RampRequirements(names, np.array([names.index(step) for step in steps]), mw, price) if names else None
-    )
+    return RampRequirements(names, np.array([names.index(step) for step in steps], dtype=int), mw, price)
 
 
 def _net_load_change(inputs: DayInputs, minutes: float) -> Floats:

@@ -47,7 +47,7 @@ class RampProducts(Rule[RampRequirements]):
 
     @property
     def in_force(self) -> bool:
-        return self.data is not None and not self.inputs.deciding
+        return bool(self.data and self.data.names) and not self.inputs.deciding
 
     def equations(self) -> Equations:
         inputs, can, needs = self.inputs, self.inputs.capability, self.data
@@ -97,11 +97,12 @@ class RampProducts(Rule[RampRequirements]):
 
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
         value, names = self.program.value, self.window.names
-        for product in UP + DOWN:
-            held = value[product][t] > NOTHING_MW
-            for unit, mw in zip(self._units[held].tolist(), value[product][t, held].tolist(), strict=True):
-                outcome.block_reserve_mw[unit, product] = mw
-                outcome.rows["reserve_awards"].append((names[unit], product, mw))
+        outcome.ramp_mw = held = np.zeros((2, len(names)))
+        held[:, self._units] = [value[product][t] for product in UP + DOWN]
+        outcome.rows["reserve_awards"] += [
+            (names[unit], (UP + DOWN)[way], held[way, unit])
+            for way, unit in np.argwhere(held > NOTHING_MW).tolist()
+        ]
         needs = [f"{zone}/{_PRODUCTS[direction]}" for zone, direction in self.data.names]
         outcome.violate("reserve_shortage", needs, self._has_step @ value["ramp_short"][t])
 
@@ -109,9 +110,11 @@ class RampProducts(Rule[RampRequirements]):
         """A zone's price is the shadow price of its own requirement plus that of the market's."""
         shadow = dict(zip(self.data.names, self.program.marginal_cost("ramp_required_mw")[t], strict=True))
         required = self._required_mw[self.window.span.start + t]
+        outcome.ramp_price = np.zeros((2, len(self.window.names)))
         for at, (zone, direction) in enumerate(self.data.names):
             product, own = _PRODUCTS[direction], shadow[zone, direction]
             cleared = self.program.value[product][t] @ self._serving[at]
             outcome.rows["reserve_balances"].append((zone, product, required[at], cleared, own))
+            outcome.ramp_price[DIRECTIONS.index(direction), self._units] += own * self._serving[at]
             wider = shadow.get((MARKET, direction), 0) * (zone != MARKET)
             outcome.rows["reserve_prices"].append((zone, product, own + wider))

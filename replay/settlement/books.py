@@ -53,8 +53,7 @@ class Books:
         unsettled = any(each and each.has_named_reserve for each in (day_ahead, market))
         return replace(
             result,
-            notes=result.notes
-            + ["Settlement leaves out the awards of reserve_offers and of ramp products."] * unsettled,
+            notes=result.notes + ["Settlement leaves out the awards of reserve_offers."] * unsettled,
             pieces={**result.pieces, **settle(day_ahead, real_time, guarantee)},
             state=result.state.model_copy(update={"day_ahead": state}),
         )

@@ -9,6 +9,7 @@ import numpy as np
 from replay.arrays import Flags, Floats, Ints
 from replay.inputs.capability import PRODUCTS
 from replay.inputs.day import DayInputs
+from replay.inputs.ramp_requirements import read_ramp_requirements
 from replay.inputs.reshaping import joined
 from replay.inputs.series import ByBus
 from replay.inputs.terms import LONG_HOURS, costs_of, hours_before, switching_costs, terms_of
@@ -81,9 +82,11 @@ class Outturn:
         self.has_named_reserve = False
         self._weight, self._added = np.zeros(hours), 0
 
+        # Up and down ramp follow the reserve products, in a market that has them.
+        products = len(PRODUCTS) + 2 * (inputs.read(read_ramp_requirements) is not None)
         self._price, self._reserve_price = (
             np.zeros((intervals, units)),
-            np.zeros((intervals, len(PRODUCTS), units)),
+            np.zeros((intervals, products, units)),
         )
         self.dispatched: Position = Position(
             inputs.capability.on[self.epochs], np.zeros_like(self._price), np.zeros_like(self._reserve_price)
@@ -129,8 +132,11 @@ class Outturn:
         self._weight[hour] += imbalance
         self.energy.add(hour, inputs.hours, imbalance, mw, lmp)
         self.congestion.add(hour, inputs.hours, imbalance, mw, congestion)
-        self.dispatched.mw[t], self.dispatched.reserve_mw[t], self._price[t] = output, reserve, lmp[units]
-        self._reserve_price[t] = outcome.reserve_price[:, units]
+        self.dispatched.mw[t], self._price[t] = output, lmp[units]
+        held, paid, count = self.dispatched.reserve_mw[t], self._reserve_price[t], len(PRODUCTS)
+        held[:count], paid[:count] = reserve, outcome.reserve_price[:, units]
+        if outcome.ramp_mw is not None and outcome.ramp_price is not None:
+            held[count:], paid[count:] = outcome.ramp_mw[:, units], outcome.ramp_price[:, units]
 
     def _served(self, outcome: Outcome, interval: int) -> Floats:
         """By bus. The market's shortage or surplus scales the fixed loads, as it does in the dispatch."""
@@ -179,9 +185,10 @@ class Outturn:
 
     @cached_property
     def reserve_offer(self) -> Floats:
-        return np.stack(
-            [self.inputs.capability.reserve_price[each][self.epochs] for each in PRODUCTS], axis=1
-        )
+        offers = np.zeros_like(self._reserve_price)
+        for row, product in enumerate(PRODUCTS):
+            offers[:, row] = self.inputs.capability.reserve_price[product][self.epochs]
+        return offers
 
     def energy_cost(self, mw: Floats) -> Floats:
         """Intervals x units, in $/h. It costs an hour at a time, to spare memory."""

@@ -46,9 +46,8 @@ def self_scheduled(market: Outturn) -> Position:
     def asked(column: str) -> Floats:
         return np.maximum(known(market.inputs.offers.columns[column][market.epochs], 0), 0)
 
-    reserve = _within(
-        done.reserve_mw * (np.arange(len(PRODUCTS)) != _REG)[:, None], asked("contingency_self_schedule_mw")
-    )
+    reserve, contingency = np.zeros_like(done.reserve_mw), slice(_REG + 1, _OFFLINE + 1)
+    reserve[:, contingency] = _within(done.reserve_mw[:, contingency], asked("contingency_self_schedule_mw"))
     reserve[:, _REG] = np.minimum(done.reserve_mw[:, _REG], asked("reg_self_schedule_mw"))
     return Position(np.zeros_like(done.on), np.clip(done.mw, 0, asked("self_schedule_mw")), reserve)
 
@@ -101,9 +100,13 @@ def _deliverable(awards: Floats, offered: DayInputs, on: Capability, epochs: Int
     most = [on.reserve_mw[product] for product in PRODUCTS]
     most[_REG] = with_columns(offered, committed=1, regulating=1).capability.reserve_mw["reg"]
     most[_OFFLINE] = with_columns(offered, committed=0).capability.reserve_mw["offline_sup"]
+    if has_ramp := awards.shape[1] > len(PRODUCTS):
+        minutes, span = offered.market.ramp_products.minutes, on.ceiling_mw - on.floor_mw
+        most += [np.minimum(minutes * rate, span) for rate in (on.up_mw_per_min, on.down_mw_per_min)]
     reserve = np.minimum(awards, np.stack(most, axis=1)[epochs])
     reserve[:, _REG + 1 : _OFFLINE] = _within(reserve[:, _REG + 1 : _OFFLINE], on.contingency_mw[epochs])
-    reserve[:, :_OFFLINE] = _within(reserve[:, :_OFFLINE], np.maximum(room, 0))
+    upward = [*range(_OFFLINE), *[len(PRODUCTS)] * has_ramp]
+    reserve[:, upward] = _within(reserve[:, upward], np.maximum(room, 0))
     return np.asarray(reserve)
 
 

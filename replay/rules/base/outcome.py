@@ -35,6 +35,8 @@ class Outcome:
     # Over the buses and then the other pricing nodes: whose price each shows, or -1 for market.dead_price.
     priced_as: Ints | None = None
     energy: float = 0
+    ramp_mw: Floats | None = None  # (up, down) x units, as is the next
+    ramp_price: Floats | None = None
     reserve_price: Floats = field(default_factory=_empty)  # products x units
     # By zone and requirement: the MW required, the MW cleared and the shadow price.
     requirements: dict[tuple[str, str], tuple[float, float, float]] = field(default_factory=dict)

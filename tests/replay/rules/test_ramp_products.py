@@ -38,6 +38,15 @@ def test_up_ramp_is_paid_what_its_unit_gives_up(clear, alone):
     assert clear(tables, "market.ramp_products.enabled = false").lmp() == near([20])
 
 
+def test_ramp_is_settled_as_reserve(both):
+    """A sells 15 MW the day before, at $3. Real time needs 5 more."""
+    required = "time,direction,mw\n2024-07-01 00:00,up,25\n2024-07-01 00:30,up,30"
+    cleared = both(case(UNITS, [95, 95], 30, ramp_requirements=required))
+    paid = [cleared.paid(name, f"{market}_reserve") for name in "AB" for market in ("day_ahead", "real_time")]
+    assert paid == near([15 * 3, 5 * 3 / 2, 10 * 3, 0], 0.01)
+    assert cleared.paid("N", "day_ahead_reserve", "load") == near(-75, 0.01)
+
+
 def test_down_ramp_keeps_a_dear_unit_above_its_floor(clear):
     cleared = clear(case(UNITS, [60], ramp_requirements=needs("down,36,,,")))
     assert cleared.outputs() == near({"A": 54, "B": 6})
