@@ -75,7 +75,7 @@ def read_conduct(
     seconds = int(np.lcm.reduce([output_seconds, least_seconds, 60]))
     loader = DayLoader(store, _as_it_happened(settings, days, seconds), Path())
     read: list[tuple[tuple[Floats | Ints, ...], list[Stack]]] = []
-    unusable = []
+    unusable, (offered, metered) = [], np.zeros((2, len(loader.fleet)), dtype=bool)
     for day in days:
         try:
             inputs = loader.load(day) if len(stamps[day]) else None
@@ -85,13 +85,21 @@ def read_conduct(
             unusable.append(day)
             continue
         rows = rows_on(store, "actual_output", clock, day, ["time", "unit", "mw"])
-        read.append(_one_day(inputs, _output(inputs, rows, output_seconds), len(read)))
+        measured = _output(inputs, rows, output_seconds)
+        offered |= (inputs.capability.on & (inputs.capability.ceiling_mw > 0)).any(axis=0)
+        metered |= np.isfinite(measured).any(axis=0)
+        read.append(_one_day(inputs, measured, len(read)))
     if not read:
         return None
     if unusable:
         notes.append(
             "These learning days have a gap in offers, loads or actual_output, and teach only shift factors: "
             f"{some(unusable)}."
+        )
+    if len(unmetered := loader.fleet.table.index[offered & ~metered]):
+        notes.append(
+            "Units on line with no actual_output are taken to be at their minimum, which spoils the limits "
+            f"if they ran higher: {some(unmetered)}."
         )
     starts, day_of, output, least, most, demand = (
         np.concatenate(arrays) for arrays in zip(*(arrays for arrays, _ in read), strict=True)
@@ -136,8 +144,7 @@ def _one_day(inputs: DayInputs, output: Floats, day: int) -> tuple[tuple[Floats 
     kept = np.isfinite(output).any(axis=1)
     everything = slice(None)
     demand = inputs.loads.over(everything) - inputs.interchange.over(everything)
-    # A unit with no row is at its limit if it has only one, and otherwise off.
-    output = known(output, np.where(floor == ceiling, floor, 0)[epoch])
+    output = known(output, floor[epoch])
     per_hour = HOUR // inputs.intervals.seconds
     stacks = [
         _stack(segments, floor, epoch[interval], place)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from replay.arrays import Flags, Floats, Ints
+from replay.errors import DayError
 from replay.learning.conduct import Conduct, Stack
 from replay.learning.limits import Evidence, Limits, fit_limits
 from replay.learning.nodes import Estimate
@@ -44,6 +45,12 @@ def learn_flowgates(
     conduct: Conduct, prices: Prices, shadows: Shadows, which: Ints, at_nodes: Estimate, node_losses: Floats
 ) -> Flowgates:
     """`which` are the constraints of `at_nodes`, among those of `shadows`."""
+    priced = prices.at(conduct.starts) >= 0
+    if not (stacks := [stack for stack in conduct.stacks if priced[stack.interval] and len(stack.unit)]):
+        raise DayError(
+            "No learning hour has published prices, actual output and a unit that is free to move, so no "
+            "limit can be tried. Add such hours, or change [learn]."
+        )
     units, count = len(conduct.units), len(conduct.starts)
     fold = conduct.day % _FOLDS if conduct.day[-1] >= _FOLDS - 1 else np.arange(count) * _FOLDS // count
     share = shadows.means(conduct.starts, conduct.seconds, np.ones(len(shadows.price)))[:, which].toarray()
@@ -54,16 +61,20 @@ def learn_flowgates(
         [prices.nodes.index(name) if name in prices.nodes else -1 for name in conduct.regions]
     )
 
+    importance = np.bincount(shadows.which, shadows.price)[which] * np.abs(at_nodes.value).mean(axis=1) + 1e-9
+    importance /= importance.sum()
+
     def fit(folds: Flags) -> Limits:
         used, by_price = folds[fold, None], log_likelihood(breach[folds].sum(axis=0))
-        evidence = Evidence(injection, binds & used, slack & used, conduct.region, by_price, near, own_node)
+        evidence = Evidence(
+            injection, binds & used, slack & used, importance, conduct.region, by_price, near, own_node
+        )
         return fit_limits(evidence, at_nodes)
 
     with ThreadPoolExecutor(2 if len(which) * units > _WORTH_A_THREAD else 1) as pool:
         limits, *without = pool.map(fit, (np.arange(_FOLDS) != each for each in range(-1, _FOLDS)))
     losses = _losses(injection, limits, node_losses, own_node)
 
-    stacks = [stack for stack in conduct.stacks if prices.at(conduct.starts[[stack.interval]])[0] >= 0]
     at = np.array([stack.interval for stack in stacks], dtype=int)
     lmp = _prices_in(at, conduct, prices, shadows, which, at_nodes.value)
     offered, follows = _as_offered(stacks, conduct.output_mw[at], lmp[:, limits.place.argmax(axis=1)])

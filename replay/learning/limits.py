@@ -20,8 +20,8 @@ _CREDENCE = 0.5  # in what the constraints say of a unit's place, as their error
 _HOPELESS = -40  # a smaller logarithm of a likelihood changes nothing, and slows the sums
 _TAIL = 4
 _LEAST_NOISE_MW = 0.3
-_WORK = 5e9  # constraints x rows squared x columns, in one round
-_FEWEST_ROWS, _MOST_ROWS = 60, 250
+_WORK = 2.5e9  # constraints x rows squared x columns, in one round
+_FEWEST_ROWS, _MOST_ROWS = 40, 250
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Evidence:
     injection_mw: Floats  # intervals x (units, then regions, whose demand is negative)
     binds: Flags  # intervals x constraints: throughout the interval
     slack: Flags  # not at all
+    importance: Floats  # by constraint: its share of all congestion
     region: Ints  # by unit
     log_likelihood: Floats  # units x nodes, from prices
     near: sparse.csr_array  # nodes x nodes: each one's share of its neighbourhood
@@ -47,13 +48,16 @@ class Limits:
 
 def fit_limits(evidence: Evidence, at_nodes: Estimate) -> Limits:
     units, columns = len(evidence.region), evidence.injection_mw.shape[1]
-    rows = int(np.clip(np.sqrt(_WORK / (max(len(at_nodes.value), 1) * columns)), _FEWEST_ROWS, _MOST_ROWS))
+    large = len(at_nodes.value) * columns * _MOST_ROWS**2 > _WORK
+    # In a large market, the constraints that move prices most get the most rows.
+    rows = np.sqrt(_WORK * evidence.importance / columns) if large else np.full(len(at_nodes.value), np.inf)
+    rows = np.clip(rows, _FEWEST_ROWS, _MOST_ROWS).astype(int)
     seen = evidence.binds.any(axis=0)
-    equations = [_Equations(evidence, k, rows) if binds else None for k, binds in enumerate(seen)]
+    equations = [_Equations(evidence, k, rows[k]) if binds else None for k, binds in enumerate(seen)]
     places = _Places(evidence, at_nodes)
     mean, variance = places.priors()
     value, error, limit = mean.copy(), np.sqrt(variance), np.zeros(len(mean))
-    for done in range(_ROUNDS if rows == _MOST_ROWS else _ROUNDS_IF_LARGE):
+    for done in range(_ROUNDS_IF_LARGE if large else _ROUNDS):
         flows = value.astype(np.float32) @ evidence.injection_mw.T
         precision, pull = np.zeros((2, *mean.shape))
         for k, each in enumerate(equations):

@@ -108,6 +108,11 @@ def read_shadows(store: Store, clock: Backtest, days: Sequence[date]) -> Shadows
     )
 
 
+def _congested(lmp: Floats, congestion: Floats, loss: Floats) -> bool:
+    apart = lmp - known(loss, 0) if np.isnan(congestion).all() else congestion
+    return bool((np.fmax.reduce(apart, axis=1) - np.fmin.reduce(apart, axis=1) > _CONGESTED).any())
+
+
 def read_prices(
     store: Store, clock: Backtest, days: Sequence[date], shadows: Shadows, notes: list[str]
 ) -> Prices | None:
@@ -135,7 +140,7 @@ def read_prices(
             part[at] = rows[column].to_numpy()
         periods = np.isin(starts, own)
         listed = ((own[0] <= shadows.starts) & (shadows.starts < own[-1] + HOUR)).any()
-        if not listed and len(shadows.starts) and (np.abs(parts[1, periods]) > _CONGESTED).any():
+        if not listed and _congested(*parts[:, periods]):
             unexplained.append(day)
             kept &= ~periods
     if missing := [day for day in days if day not in stamps]:

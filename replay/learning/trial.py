@@ -26,6 +26,7 @@ _FIRMNESS = np.array(
 _LEAST_GAIN = 0.02  # of a copper plate's error that is due to congestion
 _ROWS_AT_ONCE = 10
 _WORK = 3e9  # simplex iterations x the matrix's size, over all cases. It is counted, so that runs repeat
+_MANY_CONSTRAINTS = 100  # from here on, fitting them has taken its share of the time
 _FEWEST_CASES = 6
 
 
@@ -72,7 +73,7 @@ class Trial:
         """
         count = choices.shape[1]
         each = np.arange(count)
-        energy, shadow = self._clear(choices, _WORK)
+        energy, shadow = self._clear(choices, _WORK / (2 if count > _MANY_CONSTRAINTS else 1))
         self._cases = self._cases[: energy.shape[1]]
         errors = [self._errors(*prices) for prices in zip(energy, shadow, strict=True)]
         maes = [_mae(error) for error in errors]

@@ -7,7 +7,7 @@ from replay.arrays import Floats, Ints, known
 from replay.learning.conduct import Conduct
 from replay.learning.published import Prices
 
-_MOST_COMPARISONS = 1e9  # periods x units x nodes
+_MOST_COMPARISONS = 7e8  # periods x units x nodes
 _FAR = 1000.0  # $/MWh that stand for no bound in a mean
 _WORST_BREACH = 2.0  # $/MWh: a larger one says no more, as the unit was not following its offer
 _ROUNDING = 0.01

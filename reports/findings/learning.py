@@ -60,7 +60,8 @@ class _Causes:
 
     Those shadow prices and the learnt factors give a congestion. The replay differs from it by its wrong
     shadow prices. Of what it leaves of the published congestion, the part that moves with unlearnt
-    constraints is theirs, and the rest is due to wrong factors.
+    constraints is theirs, and the rest is due to wrong factors. What all nodes share counts as energy, so
+    that it does not matter where the market takes its energy price.
     """
 
     def __init__(self, matching: Matching) -> None:
@@ -89,19 +90,19 @@ class _Causes:
         if not len(self._shadows.starts):
             return
         grid, error = self._matching.grid, block.simulated - block.published
-        if "congestion" in block.components:
-            ours, theirs = block.components["congestion"]
-        else:
-            sides = block.simulated - block.loss_error, block.published
-            ours, theirs = (side - mean_of_known(side, axis=1)[:, None] for side in sides)
+        ours, theirs = block.components.get(
+            "congestion", (block.simulated - block.loss_error, block.published)
+        )
+        ours, theirs = (np.where(np.isfinite(error), side, np.nan) for side in (ours, theirs))
         starts = grid.origin + grid.seconds * np.arange(block.span.start, block.span.stop)
         for window, rows in self._windows(block.span):
             if not np.isfinite(error[rows]).any():
                 continue
             shadow, factors = self._shadows.means(starts[rows], grid.seconds), self._factors(window)
             implied = -shadow @ np.nan_to_num(factors)
-            unseen = self._unlearnt(shadow, np.isnan(factors[:, 0]), theirs[rows] - implied)
-            parts = np.stack([-unseen, implied + unseen - theirs[rows], ours[rows] - implied])
+            left, missed = (_centred(side[rows] - implied) for side in (theirs, ours))
+            unseen = self._unlearnt(shadow, np.isnan(factors[:, 0]), left)
+            parts = np.stack([-unseen, unseen - left, missed])
             parts = np.concatenate([parts, [error[rows] - parts.sum(axis=0)]])
             known = np.isfinite(parts).all(axis=0)
             self._sizes += np.abs(parts).sum(axis=(1, 2), where=known)
@@ -128,6 +129,10 @@ class _Causes:
     def never_seen(self) -> pd.DataFrame:
         table = self._shadows.names.assign(hours=self._unseen[0], mae=ratio(self._unseen[1], self._count))
         return table[table["hours"] > 0].sort_values("mae", ascending=False, ignore_index=True)
+
+
+def _centred(prices: Floats) -> Floats:
+    return prices - mean_of_known(prices, axis=1)[:, None]
 
 
 def _folded(names: pd.DataFrame) -> pd.MultiIndex:

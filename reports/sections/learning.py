@@ -24,7 +24,7 @@ _CAUSES = {
     "never_seen": "Constraints never seen, or too rarely to learn",
     "wrong_factors": "Wrong shift factors",
     "wrong_shadow_prices": "Wrong shadow prices",
-    "energy_and_losses": "The energy price and losses",
+    "energy_and_losses": "What all nodes share, and losses",
 }
 
 
@@ -110,7 +110,8 @@ def _causes(scores: "LearningScores") -> list[Block]:
             "Where the error comes from",
             causes,
             [Column("cause", "Cause", text), Column("share", "Share", percent), size],
-            "Found afterwards, with the replayed days' published shadow prices. Causes partly cancel.",
+            "Found afterwards, with the replayed days' published shadow prices. Causes partly cancel. A "
+            "wrong shadow price can also move what all nodes share.",
         ),
         Table(
             "Constraints that bound on the replayed days and were not learnt",
@@ -136,7 +137,7 @@ def _limits(limits: pd.DataFrame, window: Window) -> Table:
         "aside, and the penalty is the most that its shadow price can be."
     )
     table = _named(limits.sort_values(["gain", "hours"], ascending=False))
-    return Table(f"Constraints that bound on {wording.days(*window)}", table, columns, note)
+    return Table(f"Constraints of the learning days, {wording.days(*window)}", table, columns, note)
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Learning and replaying a small masked market, from end to end."""
 
+import shlex
 import shutil
 
 import numpy as np
@@ -8,7 +9,9 @@ import pytest
 
 import flows
 from replay.errors import InputError
+from replay.results.learned import LEARNED
 from tests import masked
+from tests.docs.pages import examples, text
 from tests.masked import DAYS, NODES, case, tables
 
 KEY = ["constraint", "contingency"]
@@ -52,6 +55,8 @@ def test_the_factors_places_and_limits_are_the_hidden_ones(run):
     assert dict(places.to_numpy()) == {unit: NODES[own[0]] for unit, own in masked.UNITS.items()}
     limits = run.sql("FROM limits").set_index(KEY).loc[masked.CONSTRAINTS]
     assert limits["limit_mw"].tolist() == pytest.approx(masked.LIMITS, abs=5)
+    flows_mw = run.branch_flows("Bay 230 [Loss of Mill]")
+    assert flows_mw["flow_mw"].max() == pytest.approx(masked.LIMITS[1], abs=5)
     assert set(map(tuple, run.table("constraints")[KEY].to_numpy())) == set(masked.CONSTRAINTS)
 
 
@@ -82,13 +87,14 @@ def test_nothing_observed_on_a_replayed_day_reaches_its_prices(run, tmp_path):
     assert np.array_equal(at_nodes(replayed(tmp_path, given)), at_nodes(run))
 
 
-def test_a_second_run_learns_and_solves_nothing_until_a_learning_day_changes(tmp_path):
+def test_a_second_run_learns_and_solves_nothing_until_a_learning_day_changes(run, tmp_path):
+    shutil.copytree(run.folder, tmp_path / "run")
     file = replayed(tmp_path).folder / "learned" / "shift_factors" / "2024-07-01_2024-07-06.parquet"
     written = file.stat().st_mtime_ns
     assert replayed(tmp_path).days["reused"].all()
     assert file.stat().st_mtime_ns == written
     file.write_bytes(b"damaged")
-    assert replayed(tmp_path).days["reused"].all()
+    assert len(flows.learn(tmp_path / "backtest.toml", out=tmp_path / "run").shift_factors) == 12
     given = tables()
     given["published_constraints"]["shadow_price"] *= 2
     assert not replayed(tmp_path, given).days["reused"].any()
@@ -143,10 +149,12 @@ def test_limits_that_output_does_not_obey_leave_the_replay_no_worse_than_a_coppe
 
 def test_a_constraint_that_is_new_on_the_replayed_days_is_blamed(tmp_path):
     given = tables()
-    bound = given["published_constraints"]
-    bound.loc[(bound["time"] >= REPLAYED) & (bound["constraint"] == "Bay 230"), "constraint"] = "New"
-    prices = given["published_prices"].merge(bound.query("constraint == 'New'"), how="left")
-    more = 2 * prices["shadow_price"].fillna(0) * (prices["node"] == "PORT")
+    new = pd.DataFrame(
+        {"time": pd.date_range(REPLAYED, periods=10, freq="3h"), "shadow_price": range(20, 30)}
+    )
+    given["published_constraints"] = pd.concat([given["published_constraints"], new.assign(constraint="New")])
+    prices = given["published_prices"].merge(new, how="left")
+    more = (prices["shadow_price"] * prices["node"].map({"PORT": 0.5, "FARM.A": -0.5})).fillna(0)
     given["published_prices"][["lmp", "congestion"]] += more.to_numpy()[:, None]
     found = flows.run(case(tmp_path, given), out=tmp_path / "run").metrics["learning"]
     assert [row["constraint"] for row in found["never_seen"]] == ["New"]
@@ -211,3 +219,29 @@ def test_a_replay_without_output_or_with_a_network_is_refused(tmp_path):
     }
     with pytest.raises(InputError, match="stands in for a network"):
         replayed(tmp_path, given | network)
+
+
+def test_days_that_cannot_teach_and_units_with_no_output_are_named(tmp_path):
+    given = tables()
+    for name, lost in (("offers", 3), ("published_constraints", 2)):
+        given[name] = given[name][given[name]["time"].dt.day != lost]
+    given["actual_output"] = given["actual_output"].query("unit != 'gas3'")
+    window = flows.learn(case(tmp_path, given), out=tmp_path / "run").windows.iloc[0]
+    assert window["days"] == 5
+    assert [note.rpartition(": ")[2] for note in window["notes"]] == ["2024-07-02.", "2024-07-03.", "gas3."]
+
+
+def test_congested_days_with_no_constraints_are_not_taken_for_a_copper_plate(tmp_path):
+    given = tables()
+    del given["published_constraints"]
+    with pytest.raises(InputError, match="nothing to learn"):
+        replayed(tmp_path, given)
+
+
+def test_the_manual_runs_and_names_each_table_and_column(run, tmp_path, replay):
+    case(tmp_path, learn=examples("docs/learning.md", "toml")[0])
+    shutil.copytree(run.folder, tmp_path / "runs" / "learnt")
+    for line in examples("docs/learning.md", "sh")[0].splitlines():
+        assert replay(*shlex.split(line)[1:]).out
+    for table, schema in LEARNED.items():
+        assert f"| `{table}` | {', '.join(schema.names[:-2])} |" in text("docs/learning.md")
