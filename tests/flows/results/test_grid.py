@@ -185,6 +185,13 @@ WAYS = {
             "link_states": "link,from_bus,to_bus,min_mw,max_mw,r_pu,fixed_loss_mw\nDC,B0,B3,-15,15,0.05,1",
         },
     ),
+    "offsets and relief": (
+        [],
+        {
+            "flow_offsets": "branch,mw\nL01,9\nL45,-6",
+            "flowgates": "flowgate,min_mw,max_mw,relief_price,relief_mw\nF,-60,60,1,5",
+        },
+    ),
 }
 
 
