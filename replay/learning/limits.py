@@ -52,7 +52,7 @@ def fit_limits(evidence: Evidence, at_nodes: Estimate) -> Limits:
     # In a large market, the constraints that move prices most get the most rows.
     rows = np.sqrt(_WORK * evidence.importance / columns) if large else np.full(len(at_nodes.value), np.inf)
     rows = np.clip(rows, _FEWEST_ROWS, _MOST_ROWS).astype(int)
-    seen = evidence.binds.any(axis=0)
+    seen = np.count_nonzero(evidence.binds, axis=0) > 0
     equations = [_Equations(evidence, k, rows[k]) if binds else None for k, binds in enumerate(seen)]
     places = _Places(evidence, at_nodes)
     mean, variance = places.priors()

@@ -50,7 +50,7 @@ def learning(findings: Findings) -> Addition:
     ]
     metrics: dict[str, Any] = {"windows": windows, "constraints": limits["status"].value_counts().to_dict()}
     blocks: list[Block] = [
-        Paragraph(f"{taught} No price, shadow price or output of a day reaches its own replay.")
+        Paragraph(f"{taught} No price, shadow price or output of a day reaches what is learnt for it.")
     ]
     blocks += [Paragraph(note, "note") for note in facts[last]["notes"]]
     sentences, figures, caveats, tables = [taught], [], [], {}
