@@ -15,15 +15,20 @@ from replay.solver.infeasibility import least_give
 from replay.solver.model import Model
 from replay.solver.program import NoSolution, Program, Solver
 from replay.solver.ties import Sharing
+from replay.solver.tiling import PATTERN_PERIODS, tiled
 
 MAX_ROUNDS = 300
 _MODELS_KEPT = 3
 _models: dict[str, Model] = {}
 
 
-def _compiled(equations: list[Equations], periods: int) -> Model:
-    key = digest(equations, periods)
-    _models[key] = _models.pop(key) if key in _models else Model(equations, periods)
+def _compiled(equations: list[Equations], periods: int, may_tile: bool) -> Model:
+    may_tile &= periods > 2 * PATTERN_PERIODS
+    key = digest(equations, periods, may_tile)
+    model = _models.pop(key, None)
+    if model is None and may_tile:
+        model = tiled(Model(equations, PATTERN_PERIODS), periods)
+    _models[key] = model or Model(equations, periods)
     if len(_models) > _MODELS_KEPT:
         del _models[next(iter(_models))]
     return _models[key]
@@ -36,7 +41,9 @@ class Clearing(Window):
         super().__init__(inputs, periods)
         self.rules = [rule for make in rules if (rule := make(self)).in_force]
         equations = [each for rule in self.rules if (each := rule.equations())]
-        self.program = Program(_compiled(equations, periods), self._solver)
+        needs_pyomo = inputs.settings.solver.name or inputs.to_write
+        may_tile = not needs_pyomo and all(rule.periods_are_alike for rule in self.rules)
+        self.program = Program(_compiled(equations, periods, may_tile), self._solver)
         for rule in self.rules:
             rule.program = self.program
             rule.prepare()
@@ -55,9 +62,12 @@ class Clearing(Window):
         `supply_mw` makes it an ex-post run: `start` is the interval's own output, and loads match it.
         """
         self.begin(first, start, supply_mw)
+        self.solve(kept)
+
+    def solve(self, kept: int) -> None:
+        """Solve a window that has been begun."""
         for _ in range(MAX_ROUNDS):
-            for rule in self.rules:
-                rule.before_solve()
+            self.before_solve()
             self._solve()
             refined = sum(rule.refine() for rule in self.rules)
             if not refined and self.inputs.market.ties == "proportional":
@@ -69,9 +79,13 @@ class Clearing(Window):
             if not (refined or enforced or any(rule.settle() for rule in self.rules)):
                 return
         raise DayError(
-            f"The interval at {self.inputs.clock(first)} does not settle in {MAX_ROUNDS} solves. Look for "
-            "reactances or prices far out of scale; solver.write_lp writes the interval as an LP file."
+            f"The interval at {self.inputs.clock(self.span.start)} does not settle in {MAX_ROUNDS} solves. "
+            "Look for reactances or prices far out of scale; solver.write_lp writes it as an LP file."
         )
+
+    def before_solve(self) -> None:
+        for rule in self.rules:
+            rule.before_solve()
 
     def dispatch(self, t: int) -> Outcome:
         outcome = Outcome()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from replay.arrays import Floats, Ints
+from replay.arrays import Flags, Floats, Ints
 from replay.errors import DayError
 from replay.inputs.day import DayInputs
 from replay.network.topology import Topology
@@ -52,6 +52,16 @@ class FlowLimits(Rule[DayLimits]):
     def enforce(self, watched: list[str] | None = None) -> bool:
         """With `watched`, only those branches and flowgates count."""
         return sum(period.enforce(watched) for period in self._periods.values()) > 0
+
+    def sides(self, wanted: Flags) -> list[Sides]:
+        """By period: the limits of some of the program's added rows."""
+        return [period.sides_among(wanted) for period in self._periods.values()]
+
+    def expect(self, sides: list[Sides]) -> None:
+        """Add rows, before a first solve, for limits that mattered in another program of these intervals."""
+        for period, own in zip(self._periods.values(), sides, strict=True):
+            if len(own):
+                period.add(own)
 
     def settle(self) -> bool:
         for period in self._periods.values():
@@ -124,7 +134,14 @@ class _Period:
             sides = self._worst(*self.limits.exceeded_after_losses(flow, self._interval), watched)
         if not len(sides):
             return False
-        self._sides = self._sides + sides
+        self.add(sides)
+        return True
+
+    def sides_among(self, wanted: Flags) -> Sides:
+        return self._sides[np.flatnonzero(wanted[self.rows.at])]
+
+    def add(self, sides: Sides) -> None:
+        flow, self._sides = self.rows.flow, self._sides + sides
         if len(self._sides) > min(MAX_FLOW_ROWS, MAX_FLOW_FACTORS / len(self._inputs.fleet)):
             name = self.limits.names[np.bincount(self._sides.element).argmax()]
             raise DayError(
@@ -139,7 +156,6 @@ class _Period:
         self._also += [None] * len(sides) if new.also is None else list(new.also)
         self._idle = np.concatenate([self._idle, np.zeros(len(sides), dtype=int)])
         self._set_limits()
-        return True
 
     def _worst(self, sides: Sides, share: Floats, watched: list[str] | None) -> Sides:
         """One row mostly relieves many. So a branch gets, at a time, only as many more as it has."""

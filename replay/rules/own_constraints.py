@@ -81,6 +81,8 @@ def _not_linear(pyo: Any, block: Any) -> str | None:
 
 
 class OwnConstraints(Rule[None]):
+    periods_are_alike = False
+
     @property
     def in_force(self) -> bool:
         return bool(self.inputs.extensions)

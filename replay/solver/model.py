@@ -39,7 +39,17 @@ class Statement(pyo.ConcreteModel):  # type: ignore[misc]
     def rows(self, *sets: Any, rule: Callable[..., Any], first: int = 0, with_factors: bool = False) -> Any:
         """`rule` takes the period, from `first` on, and a member of each set."""
         periods, doc = range(first, len(self.periods)), _WITH_FACTORS if with_factors else None
-        return pyo.Constraint(periods, *sets, rule=lambda _, *index: rule(*index), doc=doc)
+        made = pyo.Constraint(periods, *sets, rule=lambda _, *index: rule(*index), doc=doc)
+        made.by_period = True
+        return made
+
+    def is_by_period(self) -> bool:
+        """Whether every component is indexed by period first."""
+        named = self.component_objects((pyo.Var, pyo.Param))
+        rows = self.component_objects(pyo.Constraint)
+        return all(next(iter(each.index_set().subsets())) is self.periods for each in named) and all(
+            hasattr(each, "by_period") for each in rows
+        )
 
     @staticmethod
     def total(terms: Iterable[Any]) -> Any:
@@ -126,10 +136,13 @@ class Model:
                         (place[id(p)], row, place[id(variable)]) for p in identify_mutable_parameters(factor)
                     ]
         self.factor_entries = np.array(found, dtype=int).reshape(-1, 3).T
+        self.place_factors()
+
+    def place_factors(self) -> None:
         self.matrix.sort_indices()
         rows, starts = self.matrix.indices, self.matrix.indptr
         at = [
             starts[column] + rows[starts[column] : starts[column + 1]].searchsorted(row)
-            for _, row, column in found
+            for _, row, column in self.factor_entries.T.tolist()
         ]
         self.factor_places = np.array(at, dtype=int)  # in the matrix's data

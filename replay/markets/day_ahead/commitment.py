@@ -1,5 +1,6 @@
 """Make one commitment: fill the program, search it, and in an emergency do both again."""
 
+import gc
 import time
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,13 +14,15 @@ from replay.inputs.day import DayInputs
 from replay.inputs.reshaping import flattened, with_columns
 from replay.inputs.terms import History
 from replay.markets.clearing import Clearing
-from replay.markets.day_ahead.search import Search, Verdict
+from replay.markets.day_ahead.by_prices.search import commit_by_prices
+from replay.markets.day_ahead.search import Search
+from replay.markets.day_ahead.secure import Verdict
 from replay.markets.rule_lists import DISPATCH
-from replay.rules.base.rule import Start
+from replay.rules.base.limits import Sides
 from replay.rules.commitment.envelope import Request, envelope_of, flag
 from replay.rules.commitment.rule import Commitment
-from replay.rules.reserves import ReserveOffers
 
+MANY_CHOICES = 5000  # of a unit's status in an hour. With more, prices are tried before the whole program
 _NOTHING_MW = 1e-4
 _MARGIN_MW = 1e-3  # on emergency capacity, so that the price is not that of the shortage just beyond it
 
@@ -47,6 +50,7 @@ class Plan:
     short: Flags  # by hour: of energy or reserve
     long: Flags
     runs: list[Run]
+    limits: list[Sides]  # by hour: the flow limits that bind
 
     def of_first(self, units: int) -> "Plan":
         names = ("on", "regulating", "output_mw", "over_mw", "under_mw")
@@ -56,6 +60,8 @@ class Plan:
 
 def commit(request: Request, stage: str) -> Plan:
     plan = _commit_once(request, stage)
+    if np.size(plan.on) > 50_000:
+        gc.collect()  # its program is in a cycle of references, and would stay beside the next
     inputs, offer = request.inputs, request.inputs.offers.columns
     more = flag(inputs, "emergency_only").any()
     less = False
@@ -99,28 +105,29 @@ def _in_emergency(request: Request) -> tuple[DayInputs, Capability | None]:
 
 def _commit_once(request: Request, stage: str) -> Plan:
     began, (inputs, economic) = time.perf_counter(), _in_emergency(request)
-    solver, rules, history = inputs.settings.solver, inputs.settings.day_ahead, request.history
+    solver, rules = inputs.settings.solver, inputs.settings.day_ahead
     settings = inputs.settings.model_copy(update={"solver": Solver() if solver.name else solver})
     request = replace(request, inputs=replace(flattened(inputs), settings=settings))
     envelope = envelope_of(request)
-    deciding = partial(Commitment, request=request, envelope=envelope, economic=economic)
-    clearing = Clearing(envelope.inputs, len(envelope.fallback), (*DISPATCH, deciding))
-    clearing.begin(0, Start(history.output_mw, history.stored_mwh, np.zeros(len(inputs.fleet))))
-    rule, gap = clearing.rule(Commitment), rules.gap if request.earlier is None else rules.reliability.gap
-    c, value = rule.c, clearing.program.value
-    verdict = Search(
-        clearing, rule.shortfall_columns, rule.offset, envelope.fallback[:, c.decided], gap
-    ).run()
-
-    on, was_on = envelope.fallback.copy(), envelope.history.hours > 0
-    on[:, c.decided] = value["on"] > 0.5
-    was_on[c.decided] = value.flat[clearing.program.model.columns["was_on"]] > 0.5
-    regulating = on & (envelope.regulating.reserve_mw["reg"] > 0) & clearing.rule(ReserveOffers).needed
-    regulating[:, c.choosing] &= value["regulates"] > 0.5
-    over, under = np.zeros((2, *on.shape))
-    over[:, c.stretched], under[:, c.stretched] = value["over"], value["under"]
-    lacking = [value[name] for name in ("shortage", "short", "requirement_slack") if name in value]
-    short, long = np.hstack(lacking).sum(axis=1) > _NOTHING_MW, value["surplus"][:, 0] > _NOTHING_MW
-    run = Run(stage, int(inputs.intervals.starts[0]), verdict, time.perf_counter() - began)
-    history = history.assuming(was_on, envelope.terms)
-    return Plan(history, on, regulating, value["output"] * on, over, under, short, long, [run])
+    gap, deadline = (
+        rules.gap if request.earlier is None else rules.reliability.gap,
+        began + rules.time_limit_seconds,
+    )
+    solved, (over, under) = None, np.zeros((2, *envelope.fallback.shape))
+    if (
+        gap
+        and request.short is None
+        and np.count_nonzero(envelope.least_on != envelope.most_on) > MANY_CHOICES
+    ):
+        solved = commit_by_prices(request, envelope, gap, deadline)
+    if solved is None or not (solved.verdict.gap <= gap or solved.verdict.timed_out):
+        deciding = partial(Commitment, request=request, envelope=envelope, economic=economic)
+        clearing = Clearing(envelope.inputs, len(envelope.fallback), (*DISPATCH, deciding))
+        clearing.begin(0, request.start)
+        solved = Search(clearing, gap, deadline).run(solved)
+        stretched, value = clearing.rule(Commitment).c.stretched, clearing.program.value
+        over[:, stretched], under[:, stretched] = value["over"], value["under"]
+    run = Run(stage, int(inputs.intervals.starts[0]), solved.verdict, time.perf_counter() - began)
+    history = request.history.assuming(solved.was_on, envelope.terms)
+    on, regulating, output = solved.on, solved.regulating, solved.output_mw
+    return Plan(history, on, regulating, output, over, under, solved.short, solved.long, [run], solved.limits)

@@ -1,5 +1,6 @@
 """Clear the day-ahead market: commit, and then dispatch and price with the commitment fixed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,10 +14,12 @@ from replay.inputs.series import ByBus
 from replay.inputs.terms import History
 from replay.markets.clearing import Clearing
 from replay.markets.day_ahead.commitment import Plan, commit, with_plan
-from replay.markets.rule_lists import ELMP
+from replay.markets.rule_lists import DISPATCH, ELMP
 from replay.rules.base.outcome import Outcome
-from replay.rules.base.rule import Start
+from replay.rules.base.rule import MakeRule
 from replay.rules.commitment.envelope import Request
+from replay.rules.flow_limits import FlowLimits
+from replay.solver.by_period import start_by_period
 
 
 @dataclass(frozen=True)
@@ -38,15 +41,21 @@ def clear_day_ahead(ahead: DayAheadInputs, history: History) -> Cleared:
     units, hours = len(ahead.market.fleet), ahead.market.kept.stop
     inputs = with_bids(ahead.market, ahead.bids)
     history = history.with_more_units(len(inputs.fleet))
-    plan = commit(Request(inputs, history, inputs.settings.day_ahead.lead_hours), "day-ahead")
-
+    request = Request(inputs, history, inputs.settings.day_ahead.lead_hours)
+    plan = commit(request, "day-ahead")
     planned = with_plan(inputs, plan)
-    start = Start(history.output_mw, history.stored_mwh, np.zeros(len(inputs.fleet)))
-    clearing = pricing = Clearing(planned, len(plan.on))
-    clearing.clear(0, start, hours)
-    if inputs.market.pricing == "elmp":
-        pricing = Clearing(planned, len(plan.on), ELMP)
-        pricing.clear(0, start, hours)
+
+    def cleared(rules: Iterable[MakeRule]) -> Clearing:
+        clearing = Clearing(planned, len(plan.on), rules)
+        clearing.begin(0, request.start)
+        clearing.rule(FlowLimits).expect(plan.limits)
+        clearing.before_solve()
+        start_by_period(clearing.program)
+        clearing.solve(hours)
+        return clearing
+
+    clearing = cleared(DISPATCH)
+    pricing = cleared(ELMP) if inputs.market.pricing == "elmp" else clearing
     output = np.array(clearing.program.value["output"])
     own = replace(plan, output_mw=output).of_first(units)
     economic = with_columns(ahead.market, committed=own.on, regulating=own.regulating)

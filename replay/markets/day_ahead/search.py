@@ -15,26 +15,16 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from replay.arrays import Flags, Floats, Ints
 from replay.errors import DayError
+from replay.inputs.terms import switches
 from replay.markets.clearing import MAX_ROUNDS, Clearing
+from replay.markets.day_ahead.secure import Secure, Solved, gap_of
+from replay.rules.commitment.rule import Commitment
 from replay.rules.flow_limits import FlowLimits
-from replay.solver.highs import HighsSolver
-from replay.solver.program import NoSolution
+from replay.rules.reserves import ReserveOffers
 
 _FEW_BINARIES = 100  # a program with no more is solved to the optimum, whatever the gap
-_LOSS_ROUNDS = 3
 _WHOLE = 1e-6
-# The dispatch's settings suit small changes to a basis. Here they would take four times as long.
-_FROM_SCRATCH = {"simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
-_FROM_A_BASIS = "simplex_dual_edge_weight_strategy", 1
 _STATUS = highspy.HighsModelStatus
-
-
-@dataclass(frozen=True)
-class Verdict:
-    cost: float  # without penalties for shortfalls
-    gap: float
-    timed_out: bool
-    shortfall_mwh: float
 
 
 @dataclass(frozen=True)
@@ -46,88 +36,86 @@ class _Found:
 
 
 class Search:
-    """Leaves the program solved, with its commitment fixed.
+    """Leaves the program solved with its commitment fixed, unless there is no time to improve on `known`."""
 
-    `shortfalls` are the columns by which requirements give way, and `offset` is the cost that has no column.
-    """
-
-    def __init__(
-        self, clearing: Clearing, shortfalls: Ints, offset: float, fallback: Flags, gap: float
-    ) -> None:
-        self._clearing, self._program, self._shortfalls = clearing, clearing.program, shortfalls
-        self._offset, self._fallback, self._rules = offset, fallback, clearing.inputs.settings.day_ahead
-        program = clearing.program
-        assert isinstance(program.solver, HighsSolver)
-        self._solver = program.solver
+    def __init__(self, clearing: Clearing, gap: float, deadline: float) -> None:
+        self._clearing, self._rule, self._deadline = clearing, clearing.rule(Commitment), deadline
+        self._program = program = clearing.program
+        self._secure = Secure(clearing)
+        self._shortfalls, self._offset = self._secure.shortfalls, self._rule.offset
         self._on = program.column["on"]
         self._status = np.r_[self._on.ravel(), program.column["regulates"].ravel()]
         self._switches = np.r_[program.column["start"].ravel(), program.column["stop"].ravel()]
         self._bounds = program.lower.flat[self._status], program.upper.flat[self._status]
         free = np.count_nonzero(self._bounds[0] < self._bounds[1])
         self._asked_gap, self._gap = gap, gap if free > _FEW_BINARIES else 0.0
-        self._deadline = time.perf_counter() + self._rules.time_limit_seconds
-        self._losses_are_set = False
 
-    def run(self) -> Verdict:
-        program, bound, best = self._program, -np.inf, _Found(None)
-        for name, value in {**_FROM_SCRATCH, **self._clearing.inputs.settings.solver.options}.items():
-            self._solver.highs.setOptionValue(name, value)
+    def run(self, known: Solved | None = None) -> Solved:
+        program, secure, bound, best = self._program, self._secure, -np.inf, _Found(None)
+        if known:
+            bound, best = known.bound, self._start_from(known)
+            if not self._relaxed_in_time():
+                return replace(known, verdict=replace(known.verdict, timed_out=True))
         for _ in range(MAX_ROUNDS):
             self._fix(*self._bounds)
-            self._solve_secure()
-            relaxed, unavoidable = program.value.flat.copy(), self._penalties()
+            secure.solve()
+            relaxed, unavoidable = program.value.flat.copy(), secure.penalties()
             bound = max(bound, self._objective())
             best = self._search(relaxed, bound, unavoidable, best)
             bound = max(bound, best.bound)
             if best.values is None:
                 self._fix(*self._bounds)
-                program.lower["on"] = program.upper["on"] = self._fallback
+                program.lower["on"] = program.upper["on"] = self._rule.envelope.fallback[
+                    :, self._rule.c.decided
+                ]
                 program.upper["regulates"] = 0
             else:
                 self._fix(*[best.values[self._status].round()] * 2)
             rows = len(program.added)
-            self._solve_secure()
+            secure.solve()
             best = _Found(program.value.flat.copy(), self._objective(), bound, best.timed_out)
-            gap = _gap(best.objective, bound, unavoidable)
+            gap = gap_of(best.objective, bound, unavoidable)
             if len(program.added) == rows or gap <= self._gap + 1e-9 or best.timed_out:
                 break
-        shortfall = float(program.value.flat[self._shortfalls].sum())
-        return Verdict(
-            best.objective - self._penalties(), gap, best.timed_out and gap > self._asked_gap, shortfall
+        late = best.timed_out and gap > self._asked_gap
+        return secure.solved(self._status_found(), best.objective, bound, gap, timed_out=late)
+
+    def _start_from(self, known: Solved) -> _Found:
+        c, values = self._rule.c, np.zeros(len(self._program.value.flat))
+        self._clearing.rule(FlowLimits).expect(known.limits)
+        values[self._status] = np.r_[known.on[:, c.decided].ravel(), known.regulating[:, c.choosing].ravel()]
+        values[self._switches] = np.array(switches(known.was_on, known.on))[..., c.decided].ravel()
+        return _Found(None) if known.verdict.shortfall_mwh > _WHOLE else _Found(values, known.objective)
+
+    def _relaxed_in_time(self) -> bool:
+        highs = self._secure.highs
+        usual = highs.getOptions().time_limit
+        highs.setOptionValue("time_limit", max(self._deadline - time.perf_counter(), 0))
+        try:
+            self._secure.solve()
+        except DayError:
+            if highs.getModelStatus() != _STATUS.kTimeLimit:
+                raise
+            return False
+        highs.setOptionValue("time_limit", usual)
+        return True
+
+    def _status_found(self) -> tuple[Flags, Flags, Flags]:
+        envelope, c, program = self._rule.envelope, self._rule.c, self._program
+        on, was_on = envelope.fallback.copy(), envelope.history.hours > 0
+        on[:, c.decided] = program.value["on"] > 0.5
+        was_on[c.decided] = program.value.flat[program.model.columns["was_on"]] > 0.5
+        regulating = (
+            on & (envelope.regulating.reserve_mw["reg"] > 0) & self._clearing.rule(ReserveOffers).needed
         )
+        regulating[:, c.choosing] &= program.value["regulates"] > 0.5
+        return was_on, on, regulating
 
     def _fix(self, lower: Floats, upper: Floats) -> None:
         self._program.lower.flat[self._status], self._program.upper.flat[self._status] = lower, upper
 
     def _objective(self) -> float:
-        program = self._program
-        overloads = (program.added.slack_cost * program.added_slack).sum()
-        return float(program.cost.flat @ program.value.flat + overloads + self._offset)
-
-    def _penalties(self) -> float:
-        return float(self._program.cost.flat[self._shortfalls] @ self._program.value.flat[self._shortfalls])
-
-    def _solve_secure(self) -> None:
-        """Solve the linear program, and add flow rows until none is violated."""
-        inputs, limits = self._clearing.inputs, self._clearing.rule(FlowLimits)
-        watched = None if self._rules.watch_list == "all" else self._rules.watch_list
-        for rounds in range(MAX_ROUNDS):
-            for rule in self._clearing.rules:
-                rule.before_solve()
-            try:
-                self._program.solve()
-            except NoSolution as status:
-                raise DayError(
-                    f"The commitment from {inputs.clock(0)} cannot be solved: the solver is left '{status}'. "
-                    "Look at market.flow_penalty.hard and solver.constraints, which never give way, and for "
-                    "prices or MW far out of scale."
-                ) from None
-            self._solver.highs.setOptionValue(*_FROM_A_BASIS)
-            settled = rounds >= _LOSS_ROUNDS or self._losses_are_set
-            others = () if settled else (rule for rule in self._clearing.rules if rule is not limits)
-            if not sum(rule.enforce() for rule in others) + limits.enforce(watched):
-                break
-        self._losses_are_set = True
+        return self._secure.cost() + self._offset
 
     def _search(self, relaxed: Floats, bound: float, unavoidable: float, best: _Found) -> _Found:
         status = relaxed[self._status]
@@ -138,9 +126,10 @@ class Search:
             best = _Found(None)
         if self._gap:
             enough = bound + self._gap * abs(bound - unavoidable)
-            near = self._mip(met, unavoidable, best, self._in_doubt(relaxed), enough)
-            best = near if near.objective < best.objective else best
-            if _gap(best.objective, bound, unavoidable) <= self._gap:
+            if best.objective > enough:
+                near = self._mip(met, unavoidable, best, self._in_doubt(relaxed), enough)
+                best = near if near.objective < best.objective else best
+            if gap_of(best.objective, bound, unavoidable) <= self._gap:
                 return _Found(best.values, best.objective)
         found = self._mip(met, unavoidable, best)
         if found.values is None and not found.timed_out:  # whole units cannot do what their shares could
@@ -170,7 +159,7 @@ class Search:
             return _Found(None, timed_out=True)
         highs: Any = highspy.Highs()
         highs.silent()
-        highs.passModel(self._solver.highs.getLp())
+        highs.passModel(self._secure.highs.getLp())
         highs.changeObjectiveOffset(self._offset - unavoidable)
         highs.changeColsBounds(len(met), met, np.zeros(len(met)), np.zeros(len(met)))
         highs.changeColsBounds(len(self._status), self._status, *(bounds or self._bounds))
@@ -192,10 +181,3 @@ class Search:
         return _Found(
             values, info.objective_function_value + unavoidable, info.mip_dual_bound + unavoidable, timed_out
         )
-
-
-def _gap(objective: float, bound: float, unavoidable: float) -> float:
-    """Penalties that no commitment avoids are left out, as they would make any gap look small."""
-    return (
-        max(objective - bound, 0) / max(abs(objective - unavoidable), 1) if np.isfinite(objective) else np.inf
-    )

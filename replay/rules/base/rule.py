@@ -104,6 +104,7 @@ class Rule(Generic[_Data]):
 
     tables: ClassVar[Mapping[str, pa.Schema]] = {}  # result tables of its own
     shortfalls: ClassVar[tuple[str, ...]] = ()  # its variables that a commitment avoids at almost any cost
+    periods_are_alike: ClassVar[bool] = True  # its equations are the same in each, but for the first
     program: Program
 
     @staticmethod

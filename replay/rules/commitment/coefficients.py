@@ -45,6 +45,13 @@ class Coefficients:
     economic_floor: Floats  # of all units, in an emergency
     economic_ceiling: Floats
 
+    def near_a_switch(self, started: Flags | bool, stopping: Flags | bool) -> tuple[Floats, Floats]:
+        """The most output, and the self-schedule, in the hour of a start or that before a stop."""
+        top, schedule = self.ceiling, self.schedule
+        for limit in (np.where(started, self.startup, np.inf), np.where(stopping, self.shutdown, np.inf)):
+            top, schedule = np.minimum(top, limit), schedule - (self.schedule - limit).clip(min=0)
+        return top, schedule
+
 
 def coefficients_of(envelope: Envelope, waived: Flags, economic: Capability | None) -> Coefficients:
     """`waived` is by unit. `economic` holds the limits that emergency ones have replaced."""

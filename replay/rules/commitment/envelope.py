@@ -16,6 +16,7 @@ from replay.inputs.requirements import read_requirements
 from replay.inputs.reshaping import with_columns
 from replay.inputs.terms import Costs, History, Terms, costs_of, hours_before, terms_of
 from replay.rules.base.reach import Reach, Status, reach
+from replay.rules.base.rule import Start
 
 _ALWAYS_ON = ("intermittent", "storage", "external", "bid")
 
@@ -31,6 +32,10 @@ class Request:
     addable: Flags | None = None  # by unit; by default, all
     short: Flags | None = None  # by hour: where emergency maximums and units may be used
     long: Flags | None = None
+
+    @property
+    def start(self) -> Start:
+        return Start(self.history.output_mw, self.history.stored_mwh, np.zeros(len(self.inputs.fleet)))
 
 
 @dataclass(frozen=True)

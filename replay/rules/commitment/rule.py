@@ -20,35 +20,52 @@ from replay.rules.reserves import ReserveOffers
 _SHORTFALL_FACTOR = 100  # on the dispatch's penalties, where a requirement cannot be met in full
 
 
-class Commitment(Rule[None]):
-    """It follows the rules of the dispatch, in a window that is filled once."""
+class Weighed(Rule[None]):
+    """A commitment's weights on the costs of the dispatch. It follows those rules, and is filled once."""
+
+    def __init__(self, window: Window, request: Request) -> None:
+        super().__init__(window)
+        window.committing, self.request = True, request
+        self.offer_scale = (
+            1 if request.earlier is None else self.inputs.settings.day_ahead.reliability.offer_scale
+        )
+
+    def follow_reach(self) -> None:
+        program = self.program
+        program.input["demand_mw"] -= self.window.rule(Balance).nudge_mw
+        if "required_mw" in program.input:
+            program.input["required_mw"] -= NUDGE_MW
+        for name in ("block", *PRODUCTS):  # (C15)
+            program.cost[name] *= self.offer_scale
+        # Requirements count in full: a demand curve only ranks the ways of falling short.
+        names = [name for rule in self.window.rules for name in rule.shortfalls]
+        self.shortfall_columns = np.concatenate([program.column[name].ravel() for name in names])
+        cost = program.cost.flat
+        cost[self.shortfall_columns] = _SHORTFALL_FACTOR * cost[self.shortfall_columns].clip(min=1)
+
+
+class Opened(Weighed):
+    """The dispatch with the decided units' limits taken out, ready for their status to be put in."""
 
     def __init__(
-        self, window: Window, request: Request, envelope: Envelope, economic: Capability | None
+        self, window: Window, request: Request, envelope: Envelope, economic: Capability | None = None
     ) -> None:
-        super().__init__(window)
-        window.committing = True
-        self._request, self._envelope, self._rooms = request, envelope, _rooms(envelope)
-        waived = np.asarray(((self._rooms["up_room"] > 0) | (self._rooms["down_room"] > 1)).any(axis=0))
+        super().__init__(window, request)
+        self.envelope, self.rooms = envelope, rooms_for(envelope, envelope.fallback, envelope.history.hours)
+        waived = np.asarray(((self.rooms["up_room"] > 0) | (self.rooms["down_room"] > 1)).any(axis=0))
         self.c = coefficients_of(envelope, waived, economic)
-
-    def equations(self) -> Equations:
-        return partial(commitment, c=self.c)
 
     def prepare(self) -> None:
         """A decided unit rests as its stops say, and not as the fallback's do, unless it stopped before."""
-        inputs, hours, decided = self.inputs, self._envelope.history.hours, self.c.decided
+        inputs, hours, decided = self.inputs, self.envelope.history.hours, self.c.decided
         off_for = np.arange(self.window.periods)[:, None] - hours
         resting = (hours < 0) & (off_for < least_rest(inputs.fleet, inputs.offers) - 1e-5)
         self.window.rule(ReserveOffers).resting[:, decided] = resting[:, decided]
 
     def follow_reach(self) -> None:
-        for name, room in self._rooms.items():
-            self.program.input[name] = room[:, self.c.decided]
+        super().follow_reach()
         self._open_dispatch(self.c)
-        self._bound_status(self.c)
-        self._price_status(self.c)
-        self._ask_for_all()
+        self._price_hours(self.c)
 
     def _of_decided(self, name: str, members: Iterable[int], values: Floats | float) -> None:
         """Set an input of the dispatch for the decided units among its members. `values` is by unit."""
@@ -59,7 +76,7 @@ class Commitment(Rule[None]):
     def _open_dispatch(self, c: Coefficients) -> None:
         """Take the fallback's limits out of the rows that now hold commitment variables."""
         program, m = self.program, self.program.model.pyomo
-        history, on = self._request.history, self._envelope.on
+        history, on = self.request.history, self.envelope.on
         of_decided = np.isin(m.step_unit, c.decided)
         program.upper["block"][:, of_decided] = (c.block_end - c.block_start)[:, of_decided]
         self._of_decided("base_mw", m.units, 0)
@@ -80,20 +97,50 @@ class Commitment(Rule[None]):
         rise[0] = known(highest, np.inf)
         self._of_decided("rise_mw", m.ramping, rise)
         self._of_decided("fall_mw", m.ramping, fall)
-        first_floor = np.where(lowest > c.floor[0], lowest, -np.inf)
-        program.input.flat[program.model.inputs["first_floor_mw"]] = first_floor[c.decided]
-        program.input["given_on"] = self._envelope.fallback[:, c.stretched]
-        program.input["demand_mw"] -= self.window.rule(Balance).nudge_mw
-        if "required_mw" in program.input:
-            program.input["required_mw"] -= NUDGE_MW
+        self.first_ceiling_mw = known(highest, np.inf)
+        self.first_floor_mw = np.where(lowest > c.floor[0], lowest, -np.inf)
+        envelope = self.envelope
+        self.least_on = envelope.least_on.copy()
+        too_high = (envelope.history.hours > 0) & (history.output_mw > c.shutdown[0] + 1e-6)
+        self.least_on[0] |= envelope.fallback[0] & too_high
+
+    def _price_hours(self, c: Coefficients) -> None:
+        """`running` is the cost of an hour at the floor, and `offset` the cost that has no column."""
+        program, envelope, request = self.program, self.envelope, self.request
+        inputs, costs, terms, fallback = envelope.inputs, envelope.costs, envelope.terms, envelope.fallback
+        hours = np.arange(len(fallback))
+        self.running = costs.no_load + offered_cost(inputs.offers, hours, c.floor)
+        base = costs.no_load * fallback + offered_cost(inputs.offers, hours, program.input["base_mw"])
+        switching = switching_costs(costs, hours, terms, envelope.history.hours, fallback)
+        self.offset = float(np.delete(base + switching, c.decided, axis=1).sum())
+        if request.earlier is not None:  # (C15) Only what is added counts.
+            self.running = np.where(request.earlier, 0, self.running.clip(min=0))
+            paid = switching_costs(costs, hours, terms, envelope.history.hours, request.earlier)
+            self.offset = -float(paid[:, c.decided].sum())
+
+
+class Commitment(Opened):
+    periods_are_alike = False
+
+    def equations(self) -> Equations:
+        return partial(commitment, c=self.c)
+
+    def follow_reach(self) -> None:
+        super().follow_reach()
+        program, c = self.program, self.c
+        for name, room in self.rooms.items():
+            program.input[name] = room[:, c.decided]
+        program.input.flat[program.model.inputs["first_floor_mw"]] = self.first_floor_mw[c.decided]
+        program.input["given_on"] = self.envelope.fallback[:, c.stretched]
+        self._bound_status(c)
+        self._price_status(c)
 
     def _bound_status(self, c: Coefficients) -> None:
-        program, envelope, history = self.program, self._envelope, self._request.history
+        program, envelope = self.program, self.envelope
         was_on, unknown = envelope.history.hours > 0, envelope.unknown
-        least, may_stop = envelope.least_on.copy(), np.ones_like(envelope.fallback)
-        least[0] |= envelope.fallback[0] & was_on & (history.output_mw > c.shutdown[0] + 1e-6)
+        may_stop = np.ones_like(envelope.fallback)
         may_stop[0] = ~unknown
-        program.lower["on"], program.upper["on"] = least[:, c.decided], envelope.most_on[:, c.decided]
+        program.lower["on"], program.upper["on"] = self.least_on[:, c.decided], envelope.most_on[:, c.decided]
         program.upper["start"] = envelope.may_start[:, c.decided]
         program.upper["stop"] = may_stop[:, c.decided]
         program.upper["regulates"] = c.reg_mw[:, c.choosing] > 0
@@ -102,23 +149,12 @@ class Commitment(Rule[None]):
         program.upper.flat[before] = (was_on | unknown)[c.decided]
 
     def _price_status(self, c: Coefficients) -> None:
-        program, envelope, request = self.program, self._envelope, self._request
-        inputs, costs, terms, fallback = envelope.inputs, envelope.costs, envelope.terms, envelope.fallback
-        rules, hours = inputs.settings.day_ahead, np.arange(len(fallback))
-        running = costs.no_load + offered_cost(inputs.offers, hours, c.floor)
-        base = costs.no_load * fallback + offered_cost(inputs.offers, hours, program.input["base_mw"])
-        switching = switching_costs(costs, hours, terms, envelope.history.hours, fallback)
-        self.offset = float(np.delete(base + switching, c.decided, axis=1).sum())
-        if request.earlier is not None:  # (C15) Only what is added counts, and offers count for little.
-            running = np.where(request.earlier, 0, running.clip(min=0))
-            paid = switching_costs(costs, hours, terms, envelope.history.hours, request.earlier)
-            self.offset = -float(paid[:, c.decided].sum())
-            for name in ("block", *PRODUCTS):
-                program.cost[name] *= rules.reliability.offer_scale
-        if request.short is not None:
-            called = flag(inputs, "emergency_only") * ~envelope.least_on
-            running = running + rules.emergency_adder * c.ceiling * called
-            program.cost["over"] = program.cost["under"] = rules.emergency_adder
+        program, envelope, running = self.program, self.envelope, self.running
+        inputs, costs, terms = envelope.inputs, envelope.costs, envelope.terms
+        adder, hours = inputs.settings.day_ahead.emergency_adder, np.arange(len(running))
+        if self.request.short is not None:
+            running = running + adder * c.ceiling * flag(inputs, "emergency_only") * ~envelope.least_on
+            program.cost["over"] = program.cost["under"] = adder
         program.cost["on"], program.cost["stop"] = running[:, c.decided], costs.shutdown[c.decided]
         program.cost["start"] = costs.startup[2][:, c.decided]
         off_since = np.where(envelope.history.hours < 0, hours[:, None] - envelope.history.hours, np.inf)
@@ -126,18 +162,11 @@ class Commitment(Rule[None]):
         cooling = list(program.model.pyomo.cooling)
         program.cost["first_start"], program.upper["first_start"] = first[:, cooling], first[:, cooling] < 0
 
-    def _ask_for_all(self) -> None:
-        """Requirements count in full: a demand curve only ranks the ways of falling short."""
-        names = [name for rule in self.window.rules for name in rule.shortfalls]
-        self.shortfall_columns = np.concatenate([self.program.column[name].ravel() for name in names])
-        cost = self.program.cost.flat
-        cost[self.shortfall_columns] = _SHORTFALL_FACTOR * cost[self.shortfall_columns].clip(min=1)
 
-
-def _rooms(envelope: Envelope) -> dict[str, Floats]:
-    """The right-hand sides of (C3) to (C6), which are wider where the fallback needs them so."""
-    terms, history, on = envelope.terms, envelope.history, envelope.fallback
-    starts, stops = switches(history.hours > 0, on)
+def rooms_for(envelope: Envelope, on: Flags, hours: Floats) -> dict[str, Floats]:
+    """The right-hand sides of (C3) to (C6), which are wider where this schedule needs them so."""
+    terms, history = envelope.terms, envelope.history
+    starts, stops = switches(hours > 0, on)
     hour = np.arange(len(on))[:, None]
 
     def recent(events: Flags, hours: Floats | Ints) -> Floats:

@@ -1,0 +1,56 @@
+"""Start a long window from the best basis of each of its periods alone.
+
+Few of the rows that tie periods together bind, and a step of the simplex method is far cheaper in one period.
+"""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from replay.solver.highs import HighsSolver, is_optimal, load_highs
+from replay.solver.program import Program
+
+LARGE = 20_000  # columns, below which the whole is as quick
+_STATUS = highspy.HighsBasisStatus
+
+
+def start_by_period(program: Program) -> None:
+    model, added, solver = program.model, program.added, program.solver
+    if not (isinstance(solver, HighsSolver) and len(model.variables) > LARGE and model.pyomo.is_by_period()):
+        return
+    if program.defined:  # its rules give a first basis
+        return
+    period = np.zeros(len(model.variables), dtype=np.int16)
+    for name in model.columns:
+        period[program.column[name]] = np.arange(model.periods)[:, None]
+    slacks = -sparse.kron(sparse.eye_array(len(added)), np.ones((1, 2)))
+    matrix = sparse.block_array([[program.matrix, None], [added.part(0), slacks]], format="csr")
+    period = np.r_[period, period[[columns[0] for columns in added.columns]].repeat(2)]
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    first, last = (
+        end.reduceat(period[matrix.indices], matrix.indptr[filled]) for end in (np.minimum, np.maximum)
+    )
+    cost = np.r_[program.cost.flat, added.slack_cost.ravel()]
+    lower = np.r_[program.lower.flat, np.zeros(2 * len(added))]
+    upper = np.r_[program.upper.flat, added.slack_upper.ravel()]
+    row_lower, row_upper = program.row_bounds()
+    of_columns, of_rows = (
+        np.full(len(cost), _STATUS.kLower, object),
+        np.full(len(row_lower), _STATUS.kBasic, object),
+    )
+    for t in range(model.periods):
+        rows, columns = filled[(first == t) & (last == t)], np.flatnonzero(period == t)
+        bounds = (lower[columns], upper[columns]), (row_lower[rows], row_upper[rows])
+        highs = load_highs(matrix[rows][:, columns].tocsc(), cost[columns], *bounds)
+        highs.run()
+        if not is_optimal(highs):
+            return
+        found = highs.getBasis()
+        of_columns[columns], of_rows[rows] = (
+            np.fromiter(each, object) for each in (found.col_status, found.row_status)
+        )
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = of_columns.tolist(), of_rows.tolist()
+    basis.valid, basis.alien = True, False
+    solver.update()
+    solver.highs.setBasis(basis)
