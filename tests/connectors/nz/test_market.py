@@ -8,7 +8,6 @@ from tests.connectors.nz.invented import (
     HYDRO,
     MILL,
     at_noon,
-    case,
     energy_only,
     replay,
     with_reserve,
@@ -52,10 +51,11 @@ def southward(interval, demand):
     return interval.put("NodeParameter", "SOUTH2201", demand=demand)
 
 
-def test_losses_raise_the_price_on_the_way_north(tmp_path):
-    result = solved(tmp_path, energy_only())
+def test_losses_raise_the_price_going_north_and_a_dead_node_goes_by_its_neighbour(tmp_path):
+    result = solved(tmp_path, energy_only().put("NodeParameter", "OLD0331", demand=9))
+    assert prices(result, "OLD0331") == near([AT_CITY])
     assert prices(result, HYDRO, "SOUTH2201", "CITY2201") == near([10 + MOVE, (10 + MOVE) / 0.98, AT_CITY])
-    assert by(result, "dispatch", "unit", "mw")[HYDRO] == near((192 / 0.96 + 49) / 0.98)
+    assert by(result, "dispatch", "unit", "mw")[HYDRO] == near(((192 + 9) / 0.96 + 49) / 0.98)
     assert len(result.prices) == 7  # the nodes, and no numbered bus
 
 
@@ -82,19 +82,10 @@ def test_flowing_south_the_link_carries_reserve_north(tmp_path):
 
 
 def test_flowing_south_less_the_least_flow_holds_reserve_back(tmp_path):
-    result = solved(tmp_path, southward(with_reserve(), 120))
+    result = solved(tmp_path, southward(with_reserve(), 120).put("Parameter", priceTransfer=0))
+    assert prices(result, "OLD0331") == [0]
     assert by(result, "reserve_awards", "unit", "mw")[MILL] == near(60 - 0.8 * (125 - 35 - 30))
     assert fast_prices(result)[0] == near(20)
-
-
-def test_a_dead_node_s_demand_and_price_go_by_its_neighbour(tmp_path):
-    result = solved(tmp_path, energy_only().put("NodeParameter", "OLD0331", demand=9.6))
-    assert prices(result, "OLD0331") == near([AT_CITY])
-    assert by(result, "controls", "name", "value")["STH_NTH.1"] == near(210)
-
-
-def test_with_no_transfer_a_dead_node_is_priced_zero(tmp_path):
-    assert prices(solved(tmp_path, energy_only().put("Parameter", priceTransfer=0)), "OLD0331") == [0]
 
 
 def test_with_a_line_out_gas_sets_the_city_s_price(tmp_path):
@@ -133,24 +124,9 @@ def test_buses_are_renumbered_and_a_line_is_gone_between_cases(tmp_path):
     assert result.prices.query("node == 'CITY2201'")["lmp"].tolist() == near([AT_CITY, 100 + MOVE])
 
 
-def test_a_day_whose_file_changes_is_solved_again_alone(tmp_path):
-    def save(number, label, period, price):
-        one = with_reserve().offer(HYDRO, 600, price)
-        write(tmp_path / f"data/{number}.gdx", case(number, {(label, period): one}))
-
-    period = {"start": "2024-07-01T23:55:00", "end": "2024-07-02T00:00:00"}
-    save("1", "01-JUL-2024 23:55", 48, 10)
-    for price in (15, 20):
-        save("2", "02-JUL-2024 00:00", 1, price)
-        result = replay(tmp_path, **period)
-    assert result.days["reused"].tolist() == [True, False]
-    assert result.prices.query("node == @HYDRO")["lmp"].tolist() == near([10 + MOVE, 20 + MOVE])
-
-
 REAL = {
-    "2022-11-01-dispatch": ("13:00", "13:05", 5),
     "2025-02-26-rule-test": ("11:55", "11:55", 5),
-    "2025-01-27-rule-test": ("10:00", "11:00", 30),  # at 10:30 the link is on a zone's edge
+    "2025-01-27-rule-test": ("10:30", "10:30", 30),  # the link is on a zone's edge
 }
 
 

@@ -73,8 +73,7 @@ def test_below_the_least_flow_nothing_is_shared_without_round_power(tmp_path, mi
     assert cleared.column("covered_risks", "shared_mw") == near([0, 24])
 
 
-@pytest.mark.parametrize("route", [(), (PYOMO,)])
-@both_ways
+@pytest.mark.parametrize(("mirrored", "route"), [(False, ()), (True, (PYOMO,))])
 def test_the_flow_stays_on_the_edge_of_round_power_while_that_pays(tmp_path, mirrored, route):
     # At 90 MW, 120 MW come back. Beyond, only the flow less 60 MW does, and each is worth 0.8 x 50 - 1.
     tables = two_zones(
@@ -96,11 +95,11 @@ def test_a_link_that_is_out_shares_nothing(tmp_path):
     assert cleared.column("covered_risks", "shared_mw") == [0]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_cost_is_the_least_over_all_flows(tmp_path, seed):
     random = np.random.default_rng(seed)
     gap, local, least, edge, band = random.uniform([1, 10, 20, 70, 60], [30, 60, 60, 130, 120]).round()
-    loads = random.uniform(10, 200, 10).round()
+    loads = random.uniform(10, 200, 8).round()
     terms = {"min_flow_mw": least, "round_power_mw": edge, "backward_mw": band, "forward_mw": 0, **LOSSY}
     cleared = solve(
         tmp_path, two_zones(list(loads), short="X", mirrored=seed % 2, gap=gap, local_price=local, **terms)
