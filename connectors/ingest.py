@@ -81,7 +81,9 @@ def ingest(
     plan = [
         item for number in range(len(settings.source)) for item in _plan(config, number, (run_folder, folder))
     ]
-    synthetic = any(source.synthetic or source.kind == "synthetic" for source in settings.source)
+    synthetic = settings.backtest.synthetic or any(
+        source.synthetic or source.kind == "synthetic" for source in settings.source
+    )
     with _naming_a_full_disk(folder), open_shelf(folder, run_folder, settings.backtest.zone, stage) as shelf:
         seen: dict[str, _Seen] = {}
         remarks: dict[str, Remarks] = {item.name: Remarks() for item in plan}

@@ -40,6 +40,7 @@ class Backtest(Section):
     interpolation: Literal["smooth", "hold"] = "smooth"
     interchange_ramp_minutes: float | None = Field(None, ge=0, le=60)
     workers: int = Field(1, ge=1, le=256)
+    synthetic: bool = False
 
     @field_validator("timezone")
     @classmethod

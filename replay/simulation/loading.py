@@ -26,7 +26,7 @@ _OTHER_SECTIONS = (
 )
 _OTHER_KEYS: dict[str, Any] = {
     "settlement": {"rights"},
-    "backtest": {"start", "end", "workers"},
+    "backtest": {"start", "end", "workers", "synthetic"},
     "solver": {"constraints", "write_lp"},
 }
 
