@@ -4,12 +4,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help install demo test lint lowest bench
+.PHONY: help install demo test lint docs pictures lowest bench
 
 help:
 	@echo "make demo      backtest a synthetic month into runs/demo"
 	@echo "make test      run the tests (more for pytest: ARGS=...)"
 	@echo "make lint      check style, types and the direction of imports"
+	@echo "make docs      build the docs as a site with search, in build/site"
+	@echo "make pictures  draw the tutorial's pictures again"
 	@echo "make lowest    run the starter case on the oldest libraries that pyproject.toml allows"
 	@echo "make bench     run the benchmarks (options: ARGS=...)"
 	@echo "make install   only install, as $(BIN)/replay"
@@ -27,6 +29,13 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open build/site/index.html"
+
+pictures: $(VENV)/installed-dev
+	$(BIN)/python -m tests.docs.pictures
 
 # Each lower bound becomes a pin. It needs Python 3.11 or 3.12, for which those versions have wheels.
 lowest:

@@ -89,7 +89,9 @@ def test_the_commands_of_the_readme_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = [line for line in examples("README.md", "sh")[1].splitlines() if line.startswith("replay ")]
     for line in lines:
-        assert CliRunner().invoke(app, shlex.split(line, comments=True)[1:]).exit_code == 0
+        ended = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
+        assert ended.exit_code == 0
+    assert re.search(r"congestion: West-City +-[1-9]", ended.stdout)
     assert (tmp_path / "runs" / "backtest" / "report.html").is_file()
 
 
@@ -105,3 +107,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], (
                 link
             )
+
+
+def test_the_readme_and_the_site_list_every_page():
+    for page in PAGES[1:]:
+        assert f"(docs/{page.name})" in text("README.md").partition("## Docs")[2], page.name
+        assert f": {page.name}" in text("mkdocs.yml"), page.name
