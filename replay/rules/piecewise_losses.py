@@ -14,8 +14,9 @@ from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Equations, Rule
 from replay.rules.base.segments import Segments
 
-MAX_CROSSINGS = 60
+MAX_ROUNDS = 100
 _KINK_MW = 1e-6
+_NO_PRICE = 1e-3
 
 
 def _equations(m: Any, branches: list[int], links: int, segments: int) -> None:
@@ -51,7 +52,7 @@ class PiecewiseLosses(Rule[LossCurves]):
 
     def begin(self) -> None:
         program, span = self.program, self.window.span
-        self._balance, self._crossings = self.window.rule(AngleBalance), 0
+        self._balance, self._rounds = self.window.rule(AngleBalance), 0
         widths, slopes = self.data.segments(span)
         self._shape, self._fixed_mw = widths.shape, self.data.fixed_mw[span].copy()
         columns, demand = program.column["segment"].reshape(self._shape), program.input["demand_mw"]
@@ -70,8 +71,9 @@ class PiecewiseLosses(Rule[LossCurves]):
         self._bound()
 
     def _bound(self) -> None:
-        for bounds, mw in zip((self.program.lower, self.program.upper), self._segments.bounds(), strict=True):
-            bounds["segment"] = mw.reshape(self.window.periods, -1)
+        program, terms = self.program, self._segments.terms(2 * self.inputs.market.price_cap)
+        for named, values in zip((program.lower, program.upper, program.cost), terms, strict=True):
+            named["segment"] = values.reshape(self.window.periods, -1)
 
     @property
     def _taken(self) -> Floats:
@@ -79,23 +81,40 @@ class PiecewiseLosses(Rule[LossCurves]):
 
     def enforce(self) -> bool:
         """A commitment is searched with no check between its solves, so all its losses are held to lines."""
-        if not self.window.committing or self._crossings:
+        if not self.window.committing or self._rounds:
             return False
-        self._crossings = 1
+        self._rounds = 1
         self._segments.hold(np.ones(len(self._taken), dtype=bool), self._taken)
         self._bound()
         return True
 
     def settle(self) -> bool:
-        segments = self._segments
-        if (burning := segments.burning(self._taken)).any():
-            segments.hold(burning, self._taken)
-        elif self._crossings < MAX_CROSSINGS and segments.cross(self._taken, self._segment_costs):
-            self._crossings += 1
-        else:
+        segments, taken = self._segments, self._taken
+        wrong = segments.burning(taken) | segments.escaped(taken)
+        if self._rounds >= MAX_ROUNDS:
             return False
+        if not wrong.any():
+            if not segments.cross(taken, self._segment_costs):
+                return False
+        elif segments.ordered:
+            # Or power would be burnt on one element after another.
+            segments.hold(wrong | (~segments.held & self._worthless()), taken)
+        segments.ordered, self._rounds = True, self._rounds + 1
         self._bound()
         return True
+
+    def _worthless(self) -> Flags:
+        """The elements with an end at which power has no price above zero."""
+        prices, ends = (
+            self.program.marginal_cost("demand_mw"),
+            map(self._elements, (flow.topology for flow in self._balance.flows)),
+        )
+        return np.concatenate(
+            [
+                (own[buses].min(axis=1) < _NO_PRICE) & closed
+                for own, (buses, closed) in zip(prices, ends, strict=True)
+            ]
+        )
 
     def _segment_costs(self) -> Floats:
         program = self.program
@@ -105,10 +124,10 @@ class PiecewiseLosses(Rule[LossCurves]):
     def report_dispatch(self, t: int, outcome: Outcome) -> None:
         lost = (self._taken * self._segments.slopes).reshape(self._shape)[t]
         outcome.losses_mw = float(lost.sum() + self._fixed_mw[t].sum())
-        if self._crossings >= MAX_CROSSINGS:
+        if self._rounds >= MAX_ROUNDS:
             outcome.notes.append(
-                "In some intervals with prices at or below zero, the search for each flow's loss segment was "
-                "cut short. Losses are on their curves, but a cheaper dispatch may exist."
+                "In some intervals with prices below zero, losses did not settle on their curves in "
+                f"{MAX_ROUNDS} solves. Their prices and losses are not exact."
             )
 
     def report_prices(self, t: int, outcome: Outcome) -> None:

@@ -78,9 +78,9 @@ class Interval:
     def __init__(
         self, lp, tables, time, before, *, minutes, alpha=0.0, marginal_losses=False, spare=0.0, **on
     ):
-        """`on` may turn on built_curves, priced_ramps and deployed_flows."""
+        """`on` may turn on built_curves, priced_ramps and deployed_flows, or give the chords of losses."""
         self.built_curves, self.priced_ramps = on.get("built_curves"), on.get("priced_ramps")
-        self.deployed_flows = on.get("deployed_flows")
+        self.deployed_flows, self.chords = on.get("deployed_flows"), on.get("chords", 0)
         self.lp, self.time, self.marginal_losses, self.spare = lp, time, marginal_losses, spare
         self.tables = defaultdict(list)
         for name, rows in tables.items():
@@ -215,7 +215,16 @@ class Interval:
         self.offsets = {
             row["branch"]: row["mw"] for row in self.tables["flow_offsets"] if row["branch"] not in out
         }
+        self.lost_at, sunk = defaultdict(list), {}
+        for row in self.branches if self.chords else ():
+            for way, end in ((1, "to_bus"), (-1, "from_bus")):
+                sunk[row["branch"], way] = variable = lp.variable()
+                self.lost_at[row[end]].append((variable, 1))
         self.flows = self.add_network(self.branches, "rate_a_mw")
+        for row, way in ((row, way) for row in self.branches for way in (1, -1) if self.chords):
+            r, flow = row["r_pu"] / 100, self.flows[row["branch"]]
+            for low, high in pairwise(np.linspace(0, row["rate_a_mw"], self.chords + 1)):
+                lp.row("ub", [(flow, way * r * (low + high)), (sunk[row["branch"], way], -1)], r * low * high)
         after, rows_of = {None: self.flows | self.injection}, defaultdict(list)
         for row in self.tables["contingencies"]:
             rows_of[row["contingency"]].append(row)
@@ -293,7 +302,11 @@ class Interval:
                 for way in (1, -1):
                     self.limit([(flow, way)], rate, row)
         for bus, injection in (injections or self.injection).items():
-            lp.row("eq", [*leaving[bus], (injection, -1), (self.losses, self.share[bus])], loop_mw[bus])
+            lp.row(
+                "eq",
+                [*leaving[bus], (injection, -1), (self.losses, self.share[bus]), *self.lost_at[bus]],
+                loop_mw[bus],
+            )
         return flows
 
     def limit(self, terms, mw, row):

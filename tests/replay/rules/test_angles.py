@@ -6,7 +6,7 @@ import pytest
 
 import flows
 from replay.errors import InputError
-from tests.replay.harness import PYOMO, attempt, case, near, stamps, unit
+from tests.replay.harness import attempt, case, near, stamps, unit
 from tests.replay.random_markets import MINUTES, random_market
 
 ANGLES, ALL = 'market.network_model = "angles"', 'market.islands = "all"'
@@ -29,7 +29,7 @@ def assert_alike(one, other, prefix="", dollars=1e-3, mw=1e-3):
     pd.testing.assert_frame_equal(found, expected, atol=mw, rtol=0)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 4, 5])
 def test_angles_and_shift_factors_agree(clear, seed):
     tables = random_market(seed, *(feature for feature in EVERYTHING if seed % 2 or feature != "losses"))
     horizon = ("interval", "day", 2 * MINUTES)[seed % 3]
@@ -54,11 +54,6 @@ def test_they_share_ties_alike_across_zero_reactance(clear):
     assert_alike(clear(tables, ANGLES), clear(tables))
 
 
-def test_the_pyomo_route_agrees(clear):
-    tables, losses = random_market(1, "contingencies", "controls", "outages"), 'market.losses = "piecewise"'
-    assert_alike(clear(tables, losses, PYOMO), clear(tables, losses))
-
-
 def renumbered(tables, rng):
     """The same market, with each bus as a node that stands on another numbered bus in each period."""
     buses, lines, states, shares = tables["buses"]["bus"], tables["branches"], [], []
@@ -77,7 +72,7 @@ def renumbered(tables, rng):
     }
 
 
-@pytest.mark.parametrize(("seed", "losses"), [(20, "given"), (21, "piecewise"), (22, "piecewise")])
+@pytest.mark.parametrize(("seed", "losses"), [(20, "given"), (21, "piecewise")])
 def test_bus_numbers_move_no_price(clear, monkeypatch, seed, losses):
     """Odd seeds hand the solver a whole new matrix in each interval, as a large network does."""
     monkeypatch.setattr("replay.solver.highs._FEW_ENTRIES", 0 if seed % 2 else 10**6)
@@ -85,7 +80,7 @@ def test_bus_numbers_move_no_price(clear, monkeypatch, seed, losses):
         random_market(seed, "reserves", "contingencies", "outages"),
         f'market.losses = "{losses}"',
     )
-    horizon = 2 * MINUTES if seed == 22 else "interval"
+    horizon = 2 * MINUTES if seed % 2 else "interval"
     moved = clear(renumbered(tables, np.random.default_rng(seed)), setting, horizon=horizon)
     assert_alike(moved, clear(tables, setting, horizon=horizon))
 

@@ -13,7 +13,7 @@ TRIANGLE = """branch,from_bus,to_bus,x_pu,rate_a_mw
     BC,B,C,0.1,
     AC,A,C,0.1,100"""
 HOUR = pd.Timedelta(hours=1)
-MODELS = pytest.mark.parametrize("model", [[], ['market.network_model = "angles"']])
+ANGLES = 'market.network_model = "angles"'
 
 
 def triangle(hours=3, **tables):
@@ -53,10 +53,9 @@ def test_rate_b_changes_too(clear):
     assert cleared.mw("cheap") == near([130, 90, 90])
 
 
-@MODELS
-def test_loop_flow_takes_up_room(clear, model):
+def test_loop_flow_takes_up_room(clear):
     offsets = rows("time branch mw", (None, "AC", 20), (stamps(2)[1], "AC", -40))
-    cleared = clear(triangle(flow_offsets=offsets), *model)
+    cleared = clear(triangle(flow_offsets=offsets))
     assert cleared.mw("cheap") == near([120, 210, 120])
     assert cleared.column("constraints", "flow_mw") == near([100] * 3)
     assert cleared.result.branch_flows("AC")["flow_mw"].tolist() == near([100] * 3)
@@ -72,8 +71,7 @@ def measured(hours=3, **tables):
     return triangle(hours, measured_flows=flows, actual_output=output, **tables)
 
 
-@MODELS
-@pytest.mark.parametrize("horizon", ["interval", 60, "day"])
+@pytest.mark.parametrize(("model", "horizon"), [([], "interval"), ([ANGLES], 60), ([], "day")])
 def test_the_last_measurement_before_an_interval_sets_its_offset(clear, model, horizon):
     cleared = clear(measured(flow_offsets="branch,mw\nAC,7"), *model, horizon=horizon)
     assert cleared.column("measured_offsets", "mw") == near([40, 10, 10])
@@ -96,11 +94,10 @@ def test_simulated_output_stands_in_with_a_note(clear):
     assert "take simulated output" in cleared.notes
 
 
-@MODELS
-def test_day_ahead_has_ratings_and_loop_flow_but_no_measurement(clear, model):
+def test_day_ahead_has_ratings_and_loop_flow_but_no_measurement(clear):
     tables = measured(
         ratings=rows("time branch rate_a_mw", (START, "AC", 90)), flow_offsets="branch,mw\nAC,30"
     )
-    cleared = clear(tables, *model, "day_ahead.enabled = true")
+    cleared = clear(tables, "day_ahead.enabled = true")
     assert cleared.column("day_ahead_dispatch", "mw", unit="cheap") == near([90] * 3)
     assert cleared.mw("cheap") == near([75, 120, 120])

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from replay.errors import InputError
-from tests.replay.harness import case, near, unit
+from tests.replay.brute_force import brute_force
+from tests.replay.harness import PYOMO, case, near, unit
+from tests.replay.markets.real_time.test_brute_force import assert_agrees
 from tests.replay.random_markets import random_market
 
 PIECEWISE, TWO = 'market.losses = "piecewise"', "market.loss_segments = 2"
@@ -80,13 +82,27 @@ def test_a_limit_that_stands_for_none_is_refused(clear):
         clear(case({"g": unit(5, 90, "A")}, {"B": [20]}, branches=LINE.replace("100", "9999")), PIECEWISE)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_losses_are_on_their_curves_at_any_price(clear, seed):
-    """The flows are worked out again from the dispatch alone, by iteration."""
+@pytest.mark.parametrize(("seed", "route"), [(2, []), (7, [PYOMO])])
+def test_a_plain_program_agrees_while_prices_are_positive(clear, seed, route):
+    tables = random_market(seed, "reserves", "contingencies", "outages")
+    lines = tables["branches"]
+    lines["rate_a_mw"], lines["rate_b_mw"] = lines["rate_a_mw"].fillna(150) + 30, lines["rate_b_mw"] + 40
+    expected = brute_force(tables, chords=6)
+    assert expected["lmp"].min().min() > 0
+    assert_agrees(clear(tables, PIECEWISE, *route), expected)
+
+
+@pytest.mark.parametrize(("seed", "tries"), [(1, 4), (2, 4), (3, 4), (2, 0), (5, 0)])
+def test_losses_are_on_their_curves_at_any_price(clear, monkeypatch, seed, tries):
+    """The flows are worked out again from the dispatch alone. With no tries, each is shut in at once."""
+    monkeypatch.setattr("replay.rules.base.segments._TRIES_ON_A_LINE", tries)
     tables = random_market(seed)
-    tables["offer_blocks"]["price"] -= (0, 35, 70)[seed % 3]
+    prices = tables["offer_blocks"]["price"]
+    tables["offer_blocks"]["price"] = ((prices - 45).clip(lower=0), prices - 35, prices - 70)[seed % 3]
     lines = tables["branches"] = tables["branches"].fillna({"rate_a_mw": 150, "tap": 1}).assign(shift_deg=0)
     cleared = clear(tables, PIECEWISE)
+    assert min(cleared.table("prices")["lmp"]) < 0.001
+    assert "did not settle" not in cleared.notes
     buses = pd.Index(tables["buses"]["bus"])
     start, end = (np.eye(len(buses))[buses.get_indexer(lines[each])] for each in ("from_bus", "to_bus"))
     per_angle = (start - end) / (lines["x_pu"] * lines["tap"]).to_numpy()[:, None]
