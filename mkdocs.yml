@@ -19,6 +19,8 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
 
+extra_css: [site.css]
+
 plugins:
   - search:
       separator: '[\s\-.,:=()\[\]"/]+'
@@ -32,6 +34,7 @@ extra:
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
+  - sane_lists
   - toc:
       permalink: true
 
