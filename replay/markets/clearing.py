@@ -9,7 +9,7 @@ from replay.markets.rule_lists import DISPATCH
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import Equations, MakeRule, Start, Window
 from replay.rules.offers import OFFER_ROWS
-from replay.solver.choices import MAX_SOLVES, TooManyChoices, choose
+from replay.solver.choices import MAX_NODES, TooManyChoices, choose
 from replay.solver.highs import HighsSolver
 from replay.solver.infeasibility import least_give
 from replay.solver.model import Model
@@ -107,7 +107,7 @@ class Clearing(Window):
         except TooManyChoices:
             raise DayError(
                 f"The interval at {self.inputs.clock(self.span.start)} has {len(choices):,} discrete "
-                f"choices, of whole bids and of sharing reserve, which {MAX_SOLVES:,} solves do not settle. "
+                f"choices, of whole bids and of sharing reserve, which {MAX_NODES:,} nodes do not settle. "
                 "Shorten backtest.horizon, or let some of the bids clear in part."
             ) from None
         except NoSolution as status:

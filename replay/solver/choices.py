@@ -2,6 +2,7 @@
 
 A solver's own search starts afresh, and takes seconds on a network of which one more solve takes hundredths.
 Only bounds change here, and the solution that is left is that of the program with every choice fixed.
+Many choices, as a long window has, are left to the solver's search after all.
 """
 
 from collections.abc import Sequence
@@ -13,9 +14,11 @@ from typing import Protocol
 import numpy as np
 
 from replay.arrays import Floats, Ints
+from replay.solver.highs import HighsSolver, is_optimal
 from replay.solver.program import NoSolution, Program, Solution
 
-MAX_SOLVES = 2_000  # for one window
+MAX_NODES = 20_000  # of the solver's own search
+_OWN_SOLVES = 100
 _NO_BETTER = 1e-4  # $/h
 _NOTHING = 1e-7
 Range = tuple[int, int]  # of a choice's options, as for a slice
@@ -35,6 +38,9 @@ class Choice(Protocol):
     def shares(self, values: Floats) -> Floats:
         """How much of each option a solution takes."""
 
+    def whole_sums(self) -> list[tuple[Ints, float]]:
+        """Columns whose sum must be either 0 or the number beside them."""
+
 
 @dataclass(frozen=True)
 class OneOf:
@@ -51,6 +57,9 @@ class OneOf:
 
     def shares(self, values: Floats) -> Floats:
         return np.asarray(values[self.weights].sum(axis=1))
+
+    def whole_sums(self) -> list[tuple[Ints, float]]:
+        return [(columns, 1) for columns in self.weights]
 
 
 @dataclass(frozen=True)
@@ -69,6 +78,9 @@ class AllOrNothing:
         taken = values[self.column] / self.whole
         return np.array([1 - taken, taken])
 
+    def whole_sums(self) -> list[tuple[Ints, float]]:
+        return [(np.array([self.column]), self.whole)]
+
 
 def choose(program: Program, choices: Sequence[Choice]) -> None:
     """Solve the program for the cheapest option of each choice."""
@@ -81,8 +93,9 @@ def choose(program: Program, choices: Sequence[Choice]) -> None:
         cutoff = best[0] - _NO_BETTER if best else np.inf
         if bound >= cutoff:
             break
-        if program.solves - solves >= MAX_SOLVES:
-            raise TooManyChoices
+        if program.solves - solves >= _OWN_SOLVES:
+            _choose_with_integers(program, choices)
+            return
         _allow(program, choices, allowed)
         program.solves += 1
         try:
@@ -104,6 +117,29 @@ def choose(program: Program, choices: Sequence[Choice]) -> None:
     _allow(program, choices, best[1])
     program.solver.go_back_to(best[3])
     program.take(best[2])
+
+
+def _choose_with_integers(program: Program, choices: Sequence[Choice]) -> None:
+    _allow(program, choices, [(0, len(choice)) for choice in choices])
+    solver = HighsSolver(program, {"mip_rel_gap": 0.0, "mip_abs_gap": _NO_BETTER, "mip_max_nodes": MAX_NODES})
+    solver.update()
+    highs = solver.highs
+    for columns, whole in (each for choice in choices for each in choice.whole_sums()):
+        highs.addBinary()
+        highs.addRow(
+            0,
+            0,
+            len(columns) + 1,
+            np.r_[columns, highs.getNumCol() - 1],
+            np.r_[np.ones(len(columns)), -whole],
+        )
+    highs.run()
+    if not is_optimal(highs):
+        raise TooManyChoices
+    values = solver.solution().values
+    taken = [int(choice.shares(values).argmax()) for choice in choices]
+    _allow(program, choices, [(option, option + 1) for option in taken])
+    program.solve()
 
 
 def _allow(program: Program, choices: Sequence[Choice], allowed: Sequence[Range]) -> None:

@@ -84,6 +84,11 @@ def test_the_flow_stays_on_the_edge_of_round_power_while_that_pays(tmp_path, mir
     assert cleared.lmp("N" if mirrored else "S")[0] == near(30)
 
 
+def test_a_whole_day_at_once_makes_the_same_choices(tmp_path):
+    tables = two_zones([100, 175] * 8, short="X", min_flow_mw=60, round_power_mw=90, backward_mw=120)
+    assert solve(tmp_path, tables, 'backtest.horizon = "day"').mw("cheap") == near([90, 175] * 8)
+
+
 def test_free_reserve_is_lent_first(tmp_path):
     cleared = solve(tmp_path, two_zones([80], short="Y", forward_mw=50, free_mw=15))
     assert cleared.column("reserve_awards", "mw", unit="cheap") == near([35])
