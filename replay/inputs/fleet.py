@@ -32,7 +32,9 @@ class Fleet:
     @property
     def stores(self) -> Ints:
         """The units with a state of charge or a daily allowance of energy."""
-        return np.flatnonzero(self.table[["storage_max_mwh", "daily_energy_mwh"]].notna().any(axis=1))
+        return np.flatnonzero(
+            np.isfinite(np.fmax(self.number("storage_max_mwh"), self.number("daily_energy_mwh")))
+        )
 
 
 def read_fleet(store: Store, buses: Buses, notes: list[str]) -> Fleet:

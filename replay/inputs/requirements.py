@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from replay.arrays import Floats
+from replay.arrays import Floats, Ints, known
 from replay.errors import InputError
 from replay.inputs.day import DayInputs
 from replay.inputs.demand_curves import with_built_curves
 from replay.inputs.fleet import Fleet
-from replay.inputs.products import MARKET, read_products
+from replay.inputs.products import MARKET
 from replay.inputs.series import Intervals, Stamped
 from replay.network.grid import positions
 from replay.network.outages import epoch_seconds
@@ -49,35 +49,22 @@ def _read(store: Store, inputs: DayInputs, notes: list[str]) -> DemandCurves:
     if not (rules.enabled and len(stamped.rows)):
         nothing = np.zeros((len(intervals), 0, 0))
         return DemandCurves([], nothing, nothing, nothing.sum(axis=2), None)
-    rows = stamped.rows.to_pandas().astype({"zone": object, "product": object})
-    if (rows["zone"] == MARKET).any():
+    zones, products = (stamped.rows[column].to_pylist() for column in ("zone", "product"))
+    if MARKET in zones:
         raise InputError(
             f"{store.origin('reserve_requirements', zone=MARKET)}: '{MARKET}' names the whole market in "
             "results. Leave the zone blank for the whole market, or rename it."
         )
-    defaults = dict.fromkeys(
-        inputs.read(read_products).served_by.keys() - {"reg_spin"}, rules.operating_shortage_price
-    )
-    defaults["reg"] = rules.reg_shortage_price
-    rows = rows.assign(
-        zone=rows["zone"].where(rows["zone"].notna(), MARKET),
-        price=rows["price"].fillna(rows["product"].map(defaults).astype(float)),
-        stamp=stamped.stamp_of_row,
-        blank=rows["price"].isna().astype(float),
-    )
-    names = sorted(set(zip(rows["zone"], rows["product"], strict=True)))
-    rows["requirement"] = rows.groupby(["zone", "product"]).ngroup()
-    rows = rows.sort_values(["price", "mw"], ascending=False)
-    rows["step"] = rows.groupby(["stamp", "requirement"]).cumcount()
-
-    curves = np.full((3, len(stamped.stamps) + 1, len(names), rows["step"].max() + 1), np.nan)
-    curves[:, rows["stamp"], rows["requirement"], rows["step"]] = rows[["mw", "price", "blank"]].to_numpy().T
-    curves = np.where(np.isnan(curves[0, :, :, :1]), curves[:, -1:], curves)
-    mw, price, blank = curves[:, stamped.at(intervals.starts)]
-    if rules.demand_curves == "built":  # of requirements that are one row with no price
-        mw, price = with_built_curves(
-            inputs, names, mw, price, (blank[..., 0] == 1) & np.isnan(mw[..., 1:]).all(axis=2), notes
-        )
+    named = [(zone or MARKET, product) for zone, product in zip(zones, products, strict=True)]
+    names, defaults = sorted(set(named)), {"reg": rules.reg_shortage_price, "reg_spin": np.nan}
+    place = {name: at for at, name in enumerate(names)}
+    requirement, stated = np.array([place[name] for name in named]), stamped.numbers("price")
+    default = np.array([defaults.get(product, rules.operating_shortage_price) for _, product in names])
+    rows = np.array([stamped.numbers("mw"), known(stated, default[requirement]), np.isnan(stated)])
+    mw, price, blank = _by_step(stamped, requirement, rows)[:, stamped.at(intervals.starts)]
+    if rules.demand_curves == "built":
+        only_blank = (blank[..., 0] == 1) & np.isnan(mw[..., 1:]).all(axis=2)
+        mw, price = with_built_curves(inputs, names, mw, price, only_blank, notes)
     mw, priced = np.nan_to_num(mw), np.isfinite(price)
     step_mw, unpriced_mw = np.where(priced, mw, 0), np.where(priced, 0, mw).sum(axis=2)
     deployed = None if inputs.beforehand else _deploy(store, intervals, inputs.fleet, names, step_mw)
@@ -85,10 +72,23 @@ def _read(store: Store, inputs: DayInputs, notes: list[str]) -> DemandCurves:
     return DemandCurves(names, step_mw, np.nan_to_num(price), unpriced_mw, deployed, relief)
 
 
+def _by_step(stamped: Stamped, requirement: Ints, rows: Floats) -> Floats:
+    """Columns x stamps x requirements x steps, from columns x rows. The first columns are MW and price."""
+    order = np.lexsort((-rows[0], -rows[1], requirement, stamped.stamp_of_row))
+    stamp, requirement, count = stamped.stamp_of_row[order], requirement[order], requirement.max() + 1
+    curve = stamp * count + requirement
+    step = np.arange(len(order)) - np.searchsorted(curve, curve)
+    curves = np.full((len(rows), len(stamped.stamps) + 1, count, step.max() + 1), np.nan)
+    curves[:, stamp, requirement, step] = rows[:, order]
+    return np.where(np.isnan(curves[0, :, :, :1]), curves[:, -1:], curves)
+
+
 def _deploy(
     store: Store, intervals: Intervals, fleet: Fleet, names: list[tuple[str, str]], step_mw: Floats
 ) -> Floats | None:
     """Lower the market's operating requirement in place, and return what each unit has deployed."""
+    if not store.has("reserve_deployments"):
+        return None
     events = store.read("reserve_deployments")
     start, end = epoch_seconds(events["start"], 0), epoch_seconds(events["end"], 0)
     recovery = 60 * events["recovery_minutes"].to_numpy(float)
