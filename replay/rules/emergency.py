@@ -10,8 +10,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from replay.arrays import Flags, Floats, Ints
+from replay.rules.balance import Balance
 from replay.rules.base.outcome import Outcome
 from replay.rules.base.rule import NUDGE_MW, Rule
+from replay.rules.flow_limits import FlowLimits
 from replay.rules.offers import OFFER_ROWS
 from replay.solver.ties import Sharing
 
@@ -44,15 +46,18 @@ class EmergencyLimits(Rule[None]):
         )
         usual, furthest = (np.where(window.on, each[window.epochs], 0) for each in limits)
         room = way * (furthest - usual) * declared[:, None]
-        attempt = way, declared.tobytes(), program.added.ids.tobytes()  # new flow rows can move the need
-        if attempt in self._tried or not (able := room > 0).any():
+        if self._attempt(way) in self._tried or not (able := room > 0).any():
             return False
-        self._tried.add(attempt)
         self._move_limits(way, usual + way * room)
         needed = np.zeros(room.shape)
         needed[able] = self._needed(way, able, way * usual[able], lacking)
         self._move_limits(way, usual + way * np.minimum(needed + _MARGIN_MW * (needed > _LEAST_MW), room))
+        self._tried.add(self._attempt(way))
         return True
+
+    def _attempt(self, way: int) -> tuple[int, bytes, bytes]:
+        """New rows, as of losses, can move the need."""
+        return way, self._declared[way].tobytes(), self.program.added.ids.tobytes()
 
     def _move_limits(self, way: int, limit: Floats) -> None:
         window = self.window
@@ -70,11 +75,15 @@ class EmergencyLimits(Rule[None]):
         ids = added.add(columns, [np.full(len(each), float(way)) for each in columns])
         at = added.at(ids)
         added.upper[at], added.slack_upper[at, 0] = limit, np.inf
-        with self._urgent(lacking, flows=way > 0):
-            added.slack_cost[at, 0] = _EMERGENCY_COST * self.inputs.market.price_cap
-            program.solve()
-            if self.inputs.market.ties == "proportional":
-                self._share(at, limit, np.flatnonzero(able.any(axis=1)))
+        network = [rule for rule in self.window.rules if isinstance(rule, Balance | FlowLimits)]
+        while True:  # so that the answer does not depend on which flow rows earlier intervals left
+            with self._urgent(lacking, flows=way > 0):
+                added.slack_cost[added.at(ids), 0] = _EMERGENCY_COST * self.inputs.market.price_cap
+                program.solve()
+            if not sum(rule.refine() + rule.enforce() for rule in network):
+                break
+        if self.inputs.market.ties == "proportional":
+            self._share(added.at(ids), limit, np.flatnonzero(able.any(axis=1)))
         used = way * np.array([program.value.flat[each].sum() for each in columns])
         added.drop(ids)
         return np.asarray(np.maximum(used - limit, 0))
