@@ -18,6 +18,9 @@ class DaskTasks(Dask):
         client: Client = self._tasks.client
         return client
 
+    def first(self, job: Job) -> Job:
+        return job.in_steps()
+
     def submit(self, job: Job) -> "Future[Any]":
         task = day_task(solve_on_worker, job, self.cluster)
         future: Future[Any] = self._tasks.submit(task, parameters={}).wrapped_future

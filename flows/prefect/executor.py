@@ -23,7 +23,10 @@ class TaskExecutor(Executor):
         return value
 
     def day(self, solve: Solve, job: Job) -> Outcome:
-        return outcome_of(job, day_task(solve, job, self.cluster)(return_state=True))
+        job = job.in_steps()
+        while (outcome := outcome_of(job, day_task(solve, job, self.cluster)(return_state=True))).then:
+            job = outcome.then
+        return outcome
 
     def unattempted(self, record: DayRecord) -> None:
         """Show a day that was up to date, or had a gap, among the others."""

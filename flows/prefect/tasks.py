@@ -28,7 +28,12 @@ class _DayFailed(DayError):
 
 
 def day_task(solve: Solve, job: Job, cluster: Cluster) -> "Task[[], Any]":
-    return as_task(DAY, str(job.day), partial(_solve, solve, job), cluster)
+    """A day with a day-ahead market has a task for each of its steps."""
+    name, run_name = DAY, str(job.day)
+    if job.in_steps().steps:
+        name = job.steps[0] if job.steps else "real-time"
+        run_name += f" {name}"
+    return as_task(name, run_name, partial(_solve, solve, job), cluster)
 
 
 def outcome_of(job: Job, state: State[Any]) -> Outcome:
@@ -46,6 +51,8 @@ def _solve(solve: Solve, job: Job) -> Outcome:
     record, log = outcome.record, get_run_logger()
     if record.error:
         raise _DayFailed(outcome)
+    if outcome.then:
+        return outcome
     stages = ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in record.stages.items())
     log.info("Solved %s in %.1f s (%s).", job.day, record.seconds, stages)
     for note in record.notes:

@@ -36,6 +36,10 @@ class Dask:
         stack.enter_context(self.client)
         return self.client
 
+    def first(self, job: Job) -> Job:
+        """What a day begins with: here, all of it."""
+        return job
+
     def submit(self, job: Job) -> "Future[Any]":
         work = partial(with_retries, solve_on_worker, self.cluster, job)
         future: Future[Any] = self.client.submit(work, key=f"market-day-{job.day}-{uuid4().hex}")
@@ -62,10 +66,14 @@ def open_cluster(dask: Dask, attempt: Attempt, progress: Progress) -> Iterator[R
             clients.append(_connected(dask, stack))
             _check_workers(clients[0], dask.cluster, attempt.folder, progress)
             progress.stage("Solving")
-        pending = {dask.submit(job): job for job in jobs}
+        pending = {dask.submit(job): job for job in map(dask.first, jobs)}
         while pending:
             for future in _finished(clients[0], dask.cluster, list(pending)):
-                yield _outcome(dask, pending.pop(future), future)
+                outcome = _outcome(dask, pending.pop(future), future)
+                if outcome.then:
+                    pending[dask.submit(outcome.then)] = outcome.then
+                else:
+                    yield outcome
 
     with ExitStack() as stack:
         # Dask logs a lost scheduler with tracebacks, and the run says so itself.

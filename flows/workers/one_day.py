@@ -3,8 +3,8 @@
 import errno
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache, partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from replay.results.day_result import DayResult, DayState, Unsolved
 from replay.results.ledger import Ledger
 from replay.results.records import DayRecord
 from replay.results.writer import write_day, write_files
-from replay.simulation.loading import MarketDay, load_day
+from replay.simulation.loading import MarketDay, early_steps, load_day
 from replay.store import Store
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -49,12 +49,18 @@ class Job:
     fingerprint: str
     follows: date | None  # the day whose closing state this one starts from
     starts_from: str  # that state's digest
+    steps: tuple[str, ...] = ()  # with any, it ends after the first, and its outcome has the job that follows
+    spent: Mapping[str, float] = field(default_factory=dict)  # seconds by stage, in the jobs before it
+
+    def in_steps(self) -> "Job":
+        return replace(self, steps=early_steps(self.attempt.config.settings))
 
 
 @dataclass(frozen=True)
 class Outcome:
     record: DayRecord
     draft: str | None = None  # where the day's files wait to be accepted
+    then: Job | None = None  # the rest of the day, after a step
 
 
 Solve = Callable[[Job], Outcome]
@@ -81,6 +87,10 @@ class Workbench:
         """Save loading the first day twice. Later ones are not kept, as memory would grow with the period."""
         self._kept = self._kept or {day: inputs}
 
+    def hold(self, day: date, inputs: MarketDay) -> None:
+        """For the day's next step."""
+        self._kept = {day: inputs}
+
 
 @lru_cache(maxsize=1)
 def workbench(attempt: Attempt) -> Workbench:
@@ -88,12 +98,18 @@ def workbench(attempt: Attempt) -> Workbench:
 
 
 def clear_markets(inputs: MarketDay, state: DayState | None) -> DayResult:
-    """The steps of a market day. Whatever they return is written, and resumed, as a whole."""
+    """The steps of a market day. Those before real time are kept as they finish."""
     from replay.simulation.chain import (
         solve_markets,
     )  # imports Pyomo, which a run with nothing new never needs
 
     return solve_markets(inputs, state)
+
+
+def _clear_step(inputs: MarketDay, state: DayState | None, step: str) -> None:
+    from replay.simulation.chain import solve_step
+
+    solve_step(inputs, state, step)
 
 
 def run_day(job: Job) -> Outcome:
@@ -145,10 +161,20 @@ def _solve(job: Job) -> Outcome:
             "on every worker, and change no file while the run lasts."
         )
     state = ledger.state(job.follows) if job.follows else None
-    loaded = time.perf_counter()
+    inputs, loaded = replace(inputs, kept_in=ledger.steps(job.day)), time.perf_counter()
+
+    def spent(**seconds: float) -> dict[str, float]:
+        return {stage: round(job.spent.get(stage, 0) + more, 3) for stage, more in seconds.items()}
+
     try:
         # On vectors this short, more threads only spin, and would make rounding depend on the machine.
         with threadpool_limits(1, "blas"):
+            if job.steps:
+                _clear_step(inputs, state, job.steps[0])
+                workbench(job.attempt).hold(job.day, inputs)
+                so_far = spent(load=loaded - began, solve=time.perf_counter() - loaded)
+                rest = replace(job, steps=job.steps[1:], spent=so_far)
+                return Outcome(DayRecord(day=job.day, status="solved"), then=rest)
             result = clear_markets(inputs, state)
             if learnt := workbench(job.attempt).learnt:
                 result = learnt.completed(job.day, result, partial(clear_markets, state=state))
@@ -161,14 +187,14 @@ def _solve(job: Job) -> Outcome:
     tables, ends_with = write_day(draft, result)
     files = write_files(draft, result.files)
     written = time.perf_counter()
-    stages = {"load": loaded - began, "solve": solved - loaded, "write": written - solved}
+    stages = spent(load=loaded - began, solve=solved - loaded, write=written - solved)
     record = DayRecord(
         day=job.day,
         status="solved",
-        seconds=round(written - began, 3),
+        seconds=round(sum(stages.values()), 3),
         notes=result.notes,
         facts=result.facts,
-        stages={stage: round(seconds, 3) for stage, seconds in stages.items()},
+        stages=stages,
         fingerprint=job.fingerprint,
         starts_from=job.starts_from,
         ends_with=ends_with,

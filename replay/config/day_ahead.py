@@ -13,6 +13,16 @@ class Reliability(Section):
     offer_scale: float = Field(0.001, gt=0, le=1)
     lead_hours: float = Field(4, ge=0)  # before the day begins
     within_day_hours: int = Field(0, ge=0, le=24, strict=True)  # between runs; 0 is none
+    days: int = Field(1, ge=1, le=7, strict=True)  # that the run on the day before covers
+    sees: Literal["auto", "forecast", "actual"] = "auto"  # forecasts the day before, and no error within it
+
+
+class LookAheadCommitment(Section):
+    enabled: bool = False
+    every_minutes: Literal[5, 10, 15, 20, 30, 60] = 15  # which is also the length of its periods
+    hours: int = Field(3, ge=1, le=12, strict=True)
+    sees: Literal["forecast", "actual"] = "forecast"
+    stops: bool = True
 
 
 class DayAhead(Section):
@@ -27,6 +37,7 @@ class DayAhead(Section):
     emergency_adder: float = Field(10_000, gt=0)
     stores: Literal["scheduled", "offers"] = "scheduled"
     reliability: Reliability = Reliability()
+    look_ahead_commitment: LookAheadCommitment = LookAheadCommitment()
 
 
 class Settlement(Section):

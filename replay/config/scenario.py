@@ -31,6 +31,7 @@ class Outage(Timed):
     element: Literal["branch", "unit", "link"]
     name: str
     available_mw: float | None = Field(None, ge=0)
+    known_at: DayOrMoment | None = None
 
     @model_validator(mode="after")
     def _only_units_are_derated(self) -> Self:

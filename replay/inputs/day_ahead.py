@@ -9,49 +9,96 @@ from replay.config.settings import Settings
 from replay.errors import DayError, InputError, suggestion
 from replay.inputs.bids import Bids, hours_with_fixed_demand, read_bids
 from replay.inputs.day import DayInputs
+from replay.inputs.foresight import Foresight, expecting, has_forecast, load_as_known, load_foresight
 from replay.inputs.loading import DayLoader
-from replay.inputs.reshaping import by_the_hour, joined, window
+from replay.inputs.reshaping import joined, window
 from replay.inputs.series import ByBus
 from replay.inputs.terms import check_terms
-
-_HOUR = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
 class DayAheadInputs:
-    """Each `DayInputs` here is hourly, and has an epoch of offers for each hour."""
+    """Each `DayInputs` here has an epoch of offers for each interval, and all but the last are hourly."""
 
     market: DayInputs  # day-ahead offers and fixed demand, for the day and its look-ahead
     bids: Bids
-    forecast: DayInputs  # the same, with the load forecast in place of the fixed demand
-    within_day: DayInputs | None  # real-time offers and load, for the day alone
+    forecast: DayInputs  # what reliability commitment expects on the day before
+    within_day: Foresight | None  # real-time offers, for the day alone
+    look_ahead: Foresight | None
     notes: list[str]
+
+    @property
+    def later(self) -> list[DayInputs]:
+        return [self.forecast, *(each.inputs for each in (self.within_day, self.look_ahead) if each)]
 
 
 def load_day_ahead(loader: DayLoader, day: date) -> DayAheadInputs:
-    settings, store, rules = loader.settings, loader.store, loader.settings.day_ahead
+    settings, rules = loader.settings, loader.settings.day_ahead
     _check(loader)
     notes: list[str] = []
-    has_forecast = "forecast" in store.distinct("loads", "kind")
-    hourly = _hourly(settings, day, rules.look_ahead_hours)
-    known_beforehand = {"load": "forecast" if has_forecast else "actual", "interchange": "scheduled"}
-    hourly = hourly.model_copy(update={"scenario": settings.scenario.model_copy(update=known_beforehand)})
-    table = "day_ahead_offers" if store.has("day_ahead_offers") else "offers"
-    forecast = replace(by_the_hour(loader.load(day, hourly, table)), beforehand=True)
-    bids = read_bids(store, forecast.intervals, loader.network.grid.buses, notes)
+    hourly = expecting(loader, _timed(settings, day, rules.look_ahead_hours))
+    forecast = _beforehand(loader, day, hourly, rules.lead_hours)
+    bids = read_bids(loader.store, forecast.intervals, loader.network.grid.buses, notes)
     market, forecast, bids = _with_fixed_demand(loader, forecast, bids)
-
-    commits = not rules.alone and settings.market.commitment == "day-ahead"
-    within_day = None
-    if commits and rules.reliability.enabled and rules.reliability.within_day_hours:
-        within_day = by_the_hour(loader.load(day, _hourly(settings, day, 0)))
-    if not has_forecast:
+    if not has_forecast(loader):
         notes.append("There is no load forecast, so the day before sees the actual load.")
     if len(market.intervals) < market.kept.stop + rules.look_ahead_hours:
         notes.append(
             "The day-ahead look-ahead is cut short where the offers, loads or fixed demand bids end."
         )
-    return DayAheadInputs(market, bids, forecast, within_day, notes)
+
+    within_day = look_ahead = None
+    if commits(settings) and rules.reliability.enabled:
+        forecast = _for_reliability(loader, forecast, notes)
+        if rules.reliability.within_day_hours:
+            hindsight = rules.reliability.sees != "forecast"
+            within_day = load_foresight(loader, day, _timed(settings, day, 0), hindsight=hindsight)
+    if (own := rules.look_ahead_commitment).enabled:
+        timed = _timed(settings, day, own.hours, own.every_minutes)
+        look_ahead = load_foresight(loader, day, timed, hindsight=own.sees == "actual")
+    return DayAheadInputs(market, bids, forecast, within_day, look_ahead, notes)
+
+
+def commits(settings: Settings) -> bool:
+    """Whether real time runs under the day-ahead market's commitment."""
+    return settings.market.commitment == "day-ahead" and not settings.day_ahead.alone
+
+
+def check_look_ahead(settings: Settings) -> None:
+    own, key = settings.day_ahead.look_ahead_commitment, "day_ahead.look_ahead_commitment"
+    if own.enabled and not commits(settings):
+        raise InputError(
+            f'{key} changes the commitment that real time is handed. Set market.commitment = "day-ahead", '
+            "and leave out day_ahead.alone."
+        )
+    if own.enabled and own.every_minutes % (minutes := settings.backtest.interval_minutes):
+        raise InputError(
+            f"{key}.every_minutes is {own.every_minutes}, which is not a whole number of {minutes}-minute "
+            "intervals. Change it, or backtest.interval_minutes."
+        )
+
+
+def _beforehand(loader: DayLoader, day: date, settings: Settings, lead_hours: float) -> DayInputs:
+    table = "day_ahead_offers" if loader.store.has("day_ahead_offers") else "offers"
+    now = settings.backtest.span(day)[0].timestamp() - 3600 * lead_hours
+    return replace(load_as_known(loader, day, settings, table, now), beforehand=True)
+
+
+def _for_reliability(loader: DayLoader, forecast: DayInputs, notes: list[str]) -> DayInputs:
+    """The market's forecast serves, unless this run sees further, or more."""
+    rules, own, day = loader.settings.day_ahead.reliability, forecast.kept.stop, forecast.day
+    news = any(np.isfinite(each.known_at).any() for each in (loader.unit_outages, *loader.network.spells))
+    if rules.days == 1 and rules.sees != "actual" and not news:
+        return forecast
+    ahead = max(len(forecast.intervals) - own, 24 * (rules.days - 1))
+    timed = _timed(loader.settings, day, ahead)
+    if rules.sees == "actual":
+        found = _beforehand(loader, day, timed, -np.inf)
+    else:
+        found = _beforehand(loader, day, expecting(loader, timed), rules.lead_hours)
+    if len(found.intervals) < own + ahead:
+        notes.append("Reliability commitment is cut short where the offers or loads end.")
+    return found
 
 
 def _check(loader: DayLoader) -> None:
@@ -64,17 +111,17 @@ def _check(loader: DayLoader) -> None:
             raise InputError(f"day_ahead.watch_list: there is no branch or flowgate '{name}'.{hint}")
 
 
-def _hourly(settings: Settings, day: date, look_ahead_hours: int) -> Settings:
-    """The settings of a market that clears whole hours, and knows nothing of actual output."""
+def _timed(settings: Settings, day: date, look_ahead_hours: int, minutes: int = 60) -> Settings:
+    """The settings of a market that starts on the hour, and knows nothing of actual output."""
     backtest = settings.backtest
 
-    def hour_of(moment: datetime) -> datetime:
-        return moment - (moment - backtest.midnight(backtest.day_of(moment))) % _HOUR
+    def start_of(moment: datetime, length: int) -> datetime:
+        return moment - (moment - backtest.midnight(backtest.day_of(moment))) % timedelta(minutes=length)
 
     timing = {
-        "start": hour_of(backtest.begins),
-        "end": hour_of(backtest.ends - backtest.interval),
-        "interval_minutes": 60,
+        "start": start_of(backtest.begins, 60),
+        "end": start_of(backtest.ends - backtest.interval, minutes),
+        "interval_minutes": minutes,
         "horizon": 60 * look_ahead_hours or "interval",
         "start_of_day": "chained",
         "ramp_from": "simulated",

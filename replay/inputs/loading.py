@@ -45,8 +45,17 @@ class DayLoader:
             "offers" if store.has("offers") or not settings.clears_day_ahead else "day_ahead_offers"
         )
 
-    def load(self, day: date, settings: Settings | None = None, offer_table: str | None = None) -> DayInputs:
-        """A market other than real time gives its own clock in `settings`, and its own offers."""
+    def load(
+        self,
+        day: date,
+        settings: Settings | None = None,
+        offer_table: str | None = None,
+        known_by: float = np.inf,
+    ) -> DayInputs:
+        """A market other than real time gives its own clock in `settings`, and its own offers.
+
+        It sees only those outages of units that are `known_by` a moment.
+        """
         settings, table = settings or self.settings, offer_table or self.offer_table
         backtest, scenario, market = settings.backtest, settings.scenario, settings.market.on(day)
         notes: list[str] = []
@@ -59,7 +68,7 @@ class DayLoader:
         intervals, kept = self._covered(wanted, own, covers, block_rows.covers(wanted), notes)
         before, after = intervals.starts[0] - intervals.seconds, intervals.starts[-1] + intervals.seconds
         actual = self._actual_output(backtest, intervals, market, notes)
-        fleet, outages = self.fleet, self.unit_outages
+        fleet, outages = self.fleet, self.unit_outages.known_by(known_by)
         offers = read_offers(offer_rows, block_rows, intervals, fleet, outages, settings, notes, table)
         on_before = committed_at(offer_rows, before, fleet, outages)
         network_outages = [self.network.scheduled(moment) for moment in intervals.starts.tolist()]

@@ -44,21 +44,26 @@ def _whole(hours: Floats) -> Floats:
     return np.asarray(np.ceil(hours - 1e-9))
 
 
-def terms_of(fleet: Fleet) -> Terms:
-    cold = known(fleet.number("cold_after_hours"), np.inf)
-    cools_after = _whole(np.stack([known(fleet.number("intermediate_after_hours"), cold), cold]))
-    starting = _by_warmth(fleet, "startup_hours")
+def terms_of(fleet: Fleet, length: float = 1) -> Terms:
+    """With periods of another `length` in hours, all times count those."""
+
+    def periods(column: str) -> Floats:
+        return fleet.number(column) / length
+
+    cold = known(periods("cold_after_hours"), np.inf)
+    cools_after = _whole(np.stack([known(periods("intermediate_after_hours"), cold), cold]))
+    starting = _by_warmth(fleet, "startup_hours") / length
     # A unit cannot begin to start before it has stopped.
     needed = _whole(starting)
     too_slow = needed > np.vstack([np.zeros(len(fleet)), cools_after])
-    min_down = np.fmax(_whole(fleet.number("min_down_hours")), (needed * too_slow).max(axis=0))
+    min_down = np.fmax(_whole(periods("min_down_hours")), (needed * too_slow).max(axis=0))
     return Terms(
-        min_up=np.fmax(_whole(fleet.number("min_up_hours")), 1).clip(max=LONG_HOURS).astype(int),
+        min_up=np.fmax(_whole(periods("min_up_hours")), 1).clip(max=LONG_HOURS).astype(int),
         min_down=min_down.clip(1, LONG_HOURS).astype(int),
-        max_run=np.floor(known(fleet.number("max_run_hours"), np.inf)),
+        max_run=np.floor(known(periods("max_run_hours"), np.inf) + 1e-9),
         max_starts=np.floor(known(fleet.number("max_daily_starts"), np.inf)),
         cools_after=cools_after,
-        notice=starting + _by_warmth(fleet, "notification_hours"),
+        notice=starting + _by_warmth(fleet, "notification_hours") / length,
     )
 
 

@@ -64,11 +64,11 @@ class Network:
         self._as_loaded = as_loaded if self.grid.changing or settings.market.islands == "all" else None
         elements = {"branch": self.branches, "link": self.grid.links.names}
         real = settings.model_copy(update={"scenario": Scenario()})
-        self._spells = [read_spells(store, settings, *each) for each in elements.items()]
+        self.spells = [read_spells(store, settings, *each) for each in elements.items()]
         self._real_spells = (
             [read_spells(store, real, *each) for each in elements.items()]
             if settings.scenario.outage
-            else self._spells
+            else self.spells
         )
         self._topologies: dict[tuple[Outages, bytes], Topology] = {}
         self._contingencies: dict[Topology, Contingencies] = {}
@@ -80,7 +80,7 @@ class Network:
 
     def scheduled(self, moment: float, *, what_ifs: bool = True) -> Outages:
         """By the outages table and the scenario alone."""
-        both = self._spells if what_ifs else self._real_spells
+        both = self.spells if what_ifs else self._real_spells
         if self._daily:
             day = market_day(moment, self._backtest)
             branches, links = (spells.out_for_most_of(day, self._backtest) for spells in both)

@@ -39,10 +39,16 @@ class Spells:
     start: Floats
     end: Floats
     available_mw: Floats
+    known_at: Floats  # at the latest its start
+
+    def only(self, kept: Flags) -> "Spells":
+        return Spells(*(each[kept] for each in vars(self).values()))
 
     def during(self, first: float, last: float) -> "Spells":
-        kept = (self.start <= last) & (self.end > first)
-        return Spells(self.position[kept], self.start[kept], self.end[kept], self.available_mw[kept])
+        return self.only((self.start <= last) & (self.end > first))
+
+    def known_by(self, moment: float) -> "Spells":
+        return self.only(self.known_at <= moment)
 
     def active(self, moments: Ints) -> Flags:
         """Moments x spells."""
@@ -87,8 +93,12 @@ def read_spells(store: Store, settings: Settings, element: str, names: list[str]
     start = np.r_[epoch_seconds(table["start"], -np.inf), spans[:, 0]]
     end = np.r_[epoch_seconds(table["end"], np.inf), spans[:, 1]]
     available = np.r_[table["available_mw"].fillna(0), [outage.available_mw or 0 for outage in added]]
-    kept = position >= 0
-    return Spells(position[kept], start[kept], end[kept], available[kept])
+    told = [
+        -np.inf if each.known_at is None else settings.backtest.moment(each.known_at).timestamp()
+        for each in added
+    ]
+    known_at = np.minimum(np.r_[epoch_seconds(table["known_at"], -np.inf), told], start)
+    return Spells(position, start, end, available, known_at).only(position >= 0)
 
 
 def market_day(moment: float, backtest: Backtest) -> date:

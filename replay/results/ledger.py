@@ -4,7 +4,8 @@
 folders that users read, as `<table>/<day>.parquet`, and its record is `current.json`. Otherwise the tables
 wait in `days/<day>/`, beside `kept.json`. Every change is a series of renames that may stop anywhere: the
 record becomes current last, and ceases to be first. Only the holder of the run's lock changes anything;
-workers write nothing but drafts. LP files go in and out of `lp/` as tables do.
+workers write nothing but drafts, and the finished steps of a day that is not yet accepted. LP files go in and
+out of `lp/` as tables do.
 """
 
 import shutil
@@ -50,6 +51,10 @@ class Ledger:
 
     def state(self, day: date) -> DayState:
         return read_state(self._home(day))
+
+    def steps(self, day: date) -> Path:
+        """The folder for a day's finished steps. It goes when the day is accepted."""
+        return self._home(day) / "steps"
 
     def new_draft(self) -> Path:
         draft = self._drafts / uuid4().hex

@@ -90,8 +90,8 @@ class StoredEnergy(SoftRule[None]):
         inflow[:] = 0
         afresh = np.zeros(inflow.shape, dtype=bool)
         if window.start < (tomorrow := self.inputs.kept.stop) < window.stop:
-            inflow[tomorrow - window.start] = known(self._allowance, 0)
-            afresh[tomorrow - window.start] = ~np.isnan(self._allowance)
+            midnights = slice(tomorrow - window.start, None, round(24 / hours))
+            inflow[midnights], afresh[midnights] = known(self._allowance, 0), ~np.isnan(self._allowance)
         for name, free in (("carried", ~afresh), ("lapsed", afresh)):
             program.upper[name] = np.where(free, np.inf, 0)
             program.lower[name] = -program.upper[name]

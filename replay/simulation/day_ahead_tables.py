@@ -64,20 +64,27 @@ def _bid_awards(cleared: Cleared) -> pa.Table:
 
 def commitment_tables(cleared: Cleared, schedule: Schedule) -> Pieces:
     inputs, hours = cleared.inputs, cleared.inputs.kept.stop
-    on, terms, names = schedule.on[:hours], terms_of(inputs.fleet), inputs.fleet.names
-    before = hours_before(cleared.plan.history.hours, on)
-    paid = startup_costs(costs_of(inputs.offers, inputs.fleet), np.arange(hours), terms, before, on)
-    warmth = terms.warmth(-before)
+    periods, length = hours * schedule.in_an_hour, 1 / schedule.in_an_hour
+    on, terms, names = schedule.on[:periods], terms_of(inputs.fleet), inputs.fleet.names
+    before, hour = (
+        hours_before(cleared.plan.history.hours, on, length),
+        np.arange(periods) // schedule.in_an_hour,
+    )
+    paid = startup_costs(costs_of(inputs.offers, inputs.fleet), hour, terms, before, on)
+    warmth = np.where(on & (before[:-1] < 0), terms.warmth(-before[:-1]), -1)
+    stage = np.where(on, schedule.stage[:periods], len(STAGES))
+    stage, warmth = schedule.by_hour(stage).min(axis=1), schedule.by_hour(warmth).max(axis=1)
+    regulating, paid = schedule.by_hour(schedule.regulating).any(axis=1), schedule.by_hour(paid).sum(axis=1)
     rows = [
         (
             inputs.intervals.starts[t],
             names[g],
-            STAGES[schedule.stage[t, g]],
-            WARMTHS[warmth[t, g]] if before[t, g] < 0 else None,
-            schedule.regulating[t, g],
+            STAGES[stage[t, g]],
+            WARMTHS[warmth[t, g]] if warmth[t, g] >= 0 else None,
+            regulating[t, g],
             paid[t, g],
         )
-        for t, g in zip(*on.nonzero(), strict=True)
+        for t, g in zip(*(stage < len(STAGES)).nonzero(), strict=True)
     ]
     runs = [
         (

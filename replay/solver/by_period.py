@@ -3,6 +3,8 @@
 Few of the rows that tie periods together bind, and a step of the simplex method is far cheaper in one period.
 """
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -38,10 +40,21 @@ def start_by_period(program: Program) -> None:
         np.full(len(cost), _STATUS.kLower, object),
         np.full(len(row_lower), _STATUS.kBasic, object),
     )
+    last_rows = last_columns = filled[:0]
     for t in range(model.periods):
         rows, columns = filled[(first == t) & (last == t)], np.flatnonzero(period == t)
         bounds = (lower[columns], upper[columns]), (row_lower[rows], row_upper[rows])
         highs = load_highs(matrix[rows][:, columns].tocsc(), cost[columns], *bounds)
+        own, before = columns[columns < len(model.variables)], last_rows[last_rows < len(model.constraints)]
+        if (
+            t > 1 and len(before) == (rows < len(model.constraints)).sum()
+        ):  # but for added rows, they are alike
+            of_columns[own], of_rows[rows[: len(before)]] = (
+                of_columns[last_columns[: len(own)]],
+                of_rows[before],
+            )
+            highs.setBasis(_basis(of_columns[columns], of_rows[rows], exact=False))
+        last_rows, last_columns = rows, columns
         highs.run()
         if not is_optimal(highs):
             return
@@ -49,8 +62,13 @@ def start_by_period(program: Program) -> None:
         of_columns[columns], of_rows[rows] = (
             np.fromiter(each, object) for each in (found.col_status, found.row_status)
         )
+    solver.update()
+    solver.highs.setBasis(_basis(of_columns, of_rows, exact=True))
+
+
+def _basis(of_columns: Any, of_rows: Any, *, exact: bool) -> Any:
+    """HiGHS completes one that is not exact."""
     basis = highspy.HighsBasis()
     basis.col_status, basis.row_status = of_columns.tolist(), of_rows.tolist()
-    basis.valid, basis.alien = True, False
-    solver.update()
-    solver.highs.setBasis(basis)
+    basis.valid, basis.alien = True, not exact
+    return basis

@@ -108,6 +108,7 @@ TABLES = (
             Column("start", "time", required=True),
             Column("end", "time"),
             number("available_mw", least=0),
+            Column("known_at", "time"),
         ),
     ),
 )

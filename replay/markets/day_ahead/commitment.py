@@ -50,7 +50,7 @@ class Plan:
     short: Flags  # by hour: of energy or reserve
     long: Flags
     runs: list[Run]
-    limits: list[Sides]  # by hour: the flow limits that bind
+    limits: list[Sides]  # by hour: flow limits for the dispatch to begin with
 
     def of_first(self, units: int) -> "Plan":
         names = ("on", "regulating", "output_mw", "over_mw", "under_mw")
@@ -127,7 +127,9 @@ def _commit_once(request: Request, stage: str) -> Plan:
         solved = Search(clearing, gap, deadline).run(solved)
         stretched, value = clearing.rule(Commitment).c.stretched, clearing.program.value
         over[:, stretched], under[:, stretched] = value["over"], value["under"]
-    run = Run(stage, int(inputs.intervals.starts[0]), solved.verdict, time.perf_counter() - began)
+    rates = solved.verdict
+    verdict = replace(rates, cost=rates.cost * inputs.hours, shortfall_mwh=rates.shortfall_mwh * inputs.hours)
+    run = Run(stage, int(inputs.intervals.starts[0]), verdict, time.perf_counter() - began)
     history = request.history.assuming(solved.was_on, envelope.terms)
     on, regulating, output = solved.on, solved.regulating, solved.output_mw
     return Plan(history, on, regulating, output, over, under, solved.short, solved.long, [run], solved.limits)

@@ -37,7 +37,20 @@ class Cleared:
         return self.bids.injected(self.awards * self.bids.steps["kind"].isin(kinds).to_numpy())
 
 
-def clear_day_ahead(ahead: DayAheadInputs, history: History) -> Cleared:
+@dataclass(frozen=True)
+class Awards:
+    """The part of that outcome which takes solving."""
+
+    plan: Plan
+    of_bids: Floats
+    outcomes: list[Outcome]
+
+    def cleared(self, ahead: DayAheadInputs) -> Cleared:
+        inputs = with_columns(ahead.market, committed=self.plan.on, regulating=self.plan.regulating)
+        return Cleared(inputs, self.plan, ahead.bids, self.of_bids, self.outcomes)
+
+
+def clear_day_ahead(ahead: DayAheadInputs, history: History) -> Awards:
     units, hours = len(ahead.market.fleet), ahead.market.kept.stop
     inputs = with_bids(ahead.market, ahead.bids)
     history = history.with_more_units(len(inputs.fleet))
@@ -60,7 +73,7 @@ def clear_day_ahead(ahead: DayAheadInputs, history: History) -> Cleared:
     own = replace(plan, output_mw=output).of_first(units)
     economic = with_columns(ahead.market, committed=own.on, regulating=own.regulating)
     outcomes = [_against(economic, pricing.price(t, clearing.dispatch(t)), t) for t in range(hours)]
-    return Cleared(economic, own, ahead.bids, ahead.bids.awards(output[:, units:]), outcomes)
+    return Awards(own, ahead.bids.awards(output[:, units:]), outcomes)
 
 
 def _against(economic: DayInputs, dispatch: Outcome, hour: int) -> Outcome:

@@ -1,35 +1,44 @@
 """Reliability commitment: add units, and remove none, so that the expected load can be met."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from replay.arrays import Flags, Floats, Ints, known
 from replay.inputs.day import DayInputs
 from replay.inputs.fleet import Fleet
-from replay.inputs.reshaping import joined, window, with_columns
+from replay.inputs.foresight import Foresight
+from replay.inputs.reshaping import joined, with_columns
 from replay.inputs.series import ByBus
 from replay.inputs.terms import History, hours_before, switches, terms_of
 from replay.markets.day_ahead.commitment import Run, commit
 from replay.markets.day_ahead.market import Cleared
 from replay.rules.commitment.envelope import Request, flag, walk
 
-STAGES = ("day-ahead", "reliability", "within-day")
+STAGES = ("day-ahead", "reliability", "within-day", "look-ahead")
 _WITHIN_DAY_LEAD_HOURS = 1
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The commitment as it stands. Arrays are hours x units, over the day and its look-ahead."""
+    """The commitment as it stands. Arrays are periods x units, over the day and its look-ahead."""
 
     stage: Ints  # the first of STAGES to have the unit on line; -1 if it is off
     regulating: Flags
     output_mw: Floats
     runs: list[Run]
+    beyond: Flags  # who is to be on line in the hours after the look-ahead
+    in_an_hour: int = 1  # periods
 
     @property
     def on(self) -> Flags:
         return self.stage >= 0
+
+    def by_hour(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Hours x their periods x units."""
+        return values.reshape(-1, self.in_an_hour, values.shape[1])
 
     def with_more(self, on: Flags, stage: str) -> Ints:
         return np.where(on & ~self.on, STAGES.index(stage), self.stage)
@@ -37,7 +46,7 @@ class Schedule:
 
 def as_cleared(cleared: Cleared) -> Schedule:
     plan = cleared.plan
-    return Schedule(np.where(plan.on, 0, -1), plan.regulating, plan.output_mw, plan.runs)
+    return Schedule(np.where(plan.on, 0, -1), plan.regulating, plan.output_mw, plan.runs, plan.on[:0])
 
 
 def offered(cleared: Cleared) -> Flags:
@@ -65,6 +74,8 @@ def after_awards(inputs: DayInputs, cleared: Cleared, *, hold_stores: bool) -> D
     }
     if hold_stores and len(stores := inputs.fleet.stores):
         held = cleared.plan.on[of_epoch] & np.isin(np.arange(len(inputs.fleet)), stores)
+        if inputs.beforehand and len(held) > len(cleared.plan.on):  # the plan for tomorrow saw less far
+            held[inputs.kept.stop :] = False
         award = np.clip(cleared.plan.output_mw[of_epoch], offer["min_mw"], offer["max_mw"])
         for limit in ("min_mw", "max_mw"):
             changes[limit] = np.where(held, award, offer[limit])
@@ -76,28 +87,40 @@ def after_awards(inputs: DayInputs, cleared: Cleared, *, hold_stores: bool) -> D
 
 
 def day_before(forecast: DayInputs, cleared: Cleared, schedule: Schedule) -> Schedule:
-    rules = forecast.settings.day_ahead
+    """It may see further than the market did. A start that it plans there has had its notice."""
+    rules, hours = forecast.settings.day_ahead, min(len(forecast.intervals), len(schedule.on))
     inputs = after_awards(forecast, cleared, hold_stores=rules.stores == "scheduled")
-    request = Request(inputs, cleared.plan.history, rules.reliability.lead_hours, earlier=schedule.on)
-    plan = commit(request, "reliability")
-    return Schedule(
-        schedule.with_more(plan.on, "reliability"), plan.regulating, plan.output_mw, schedule.runs + plan.runs
+    earlier = np.pad(schedule.on[:hours], ((0, len(forecast.intervals) - hours), (0, 0)))
+    plan = commit(Request(inputs, cleared.plan.history, rules.reliability.lead_hours, earlier), "reliability")
+    on, regulating, output = (
+        np.vstack([getattr(plan, name)[:hours], getattr(schedule, name)[hours:]])
+        for name in ("on", "regulating", "output_mw")
     )
+    stage = schedule.with_more(on, "reliability")
+    return Schedule(stage, regulating, output, schedule.runs + plan.runs, plan.on[hours:])
 
 
-def within_day(actual: DayInputs, cleared: Cleared, schedule: Schedule) -> Schedule:
-    """Each run sees hourly means of what will happen until an hour after the next, and adds fast starts."""
-    every, hours = actual.settings.day_ahead.reliability.within_day_hours, len(actual.intervals)
-    inputs = after_awards(actual, cleared, hold_stores=True)
-    inputs = with_columns(inputs, emergency_only=flag(cleared.inputs, "emergency_only")[:hours])
+def as_handed_over(sight: Foresight, cleared: Cleared) -> Foresight:
+    """Real-time inputs with what the market settled and was told. Stores keep to their plan."""
+    inputs = after_awards(sight.inputs, cleared, hold_stores=True)
+    hour = hours_of_epochs(inputs, cleared)[0]
+    inputs = with_columns(inputs, emergency_only=flag(cleared.inputs, "emergency_only")[hour])
     unlimited = inputs.fleet.table.assign(storage_max_mwh=np.nan, daily_energy_mwh=np.nan)
-    inputs = replace(inputs, fleet=Fleet(unlimited, inputs.fleet.bus))
+    return replace(sight, inputs=replace(inputs, fleet=Fleet(unlimited, inputs.fleet.bus)))
+
+
+def within_day(sight: Foresight, cleared: Cleared, schedule: Schedule) -> Schedule:
+    """Each run sees hourly means until an hour after the next, and adds fast starts."""
+    sight = as_handed_over(sight, cleared)
+    inputs = sight.inputs
+    every, hours = inputs.settings.day_ahead.reliability.within_day_hours, len(inputs.intervals)
     terms, in_market, opening = terms_of(inputs.fleet), offered(cleared), cleared.plan.history
     addable = in_market & inputs.fleet.having("fast_start", True)
     available = cleared.inputs.offers.available_mw > 0
-    available[:hours] = inputs.offers.available_mw > 0
     for first in range(0, hours if addable.any() else 0, every):
         now = slice(first, min(first + every + 1, hours))
+        decided_at = inputs.intervals.starts[first] - 3600 * _WITHIN_DAY_LEAD_HOURS
+        available[:hours] = sight.available_mw(decided_at) > 0
         starts = switches(opening.hours > 0, schedule.on)[0][:hours]
         history = History(
             hours=hours_before(opening.hours, schedule.on[:first])[-1],
@@ -107,16 +130,18 @@ def within_day(actual: DayInputs, cleared: Cleared, schedule: Schedule) -> Sched
             notified=opening.notified - first,
         )
         earlier = np.where(in_market, schedule.on[now], inputs.offers.columns["committed"][now] == 1)
-        request = Request(
-            window(inputs, now.start, now.stop), history, _WITHIN_DAY_LEAD_HOURS, earlier, addable
-        )
-        plan = commit(request, "within-day")
+        seen = sight.seen(now.start, now.stop, decided_at)
+        plan = commit(Request(seen, history, _WITHIN_DAY_LEAD_HOURS, earlier, addable), "within-day")
         on, regulating, output = schedule.on.copy(), schedule.regulating.copy(), schedule.output_mw.copy()
         on[now] |= plan.on & addable
         regulating[now], output[now] = plan.regulating, plan.output_mw
         # A unit added near the window's end owes its minimum run beyond it.
         on[first:] |= walk(on[first:], available[first:], terms, history) & (on != schedule.on).any(axis=0)
         schedule = Schedule(
-            schedule.with_more(on, "within-day"), regulating, output, schedule.runs + plan.runs
+            schedule.with_more(on, "within-day"),
+            regulating,
+            output,
+            schedule.runs + plan.runs,
+            schedule.beyond,
         )
     return schedule

@@ -10,6 +10,7 @@ from replay.markets.clearing import MAX_ROUNDS, Clearing
 from replay.rules.base.limits import Sides
 from replay.rules.commitment.rule import Weighed
 from replay.rules.flow_limits import FlowLimits
+from replay.solver.by_period import LARGE
 from replay.solver.highs import HighsSolver
 from replay.solver.program import NoSolution
 
@@ -38,7 +39,7 @@ class Solved:
     output_mw: Floats
     short: Flags  # of energy or reserve
     long: Flags
-    limits: list[Sides]  # by hour: those that bind, or nearly
+    limits: list[Sides]  # by hour: those that had rows, if the program is large enough to gain by them
     objective: float
     bound: float  # on that of any commitment
     verdict: Verdict
@@ -112,5 +113,5 @@ class Secure:
         verdict = Verdict(
             objective - self.penalties(), gap, timed_out, float(value.flat[self.shortfalls].sum())
         )
-        limits = self._clearing.rule(FlowLimits).sides(program.added_dual != 0)
+        limits = self._clearing.rule(FlowLimits).sides(np.full(len(program.added), len(value.flat) > LARGE))
         return Solved(*status, value["output"] * status[1], short, long, limits, objective, bound, verdict)

@@ -17,7 +17,7 @@ class Coefficients:
 
     decided: Ints
     choosing: Ints
-    new_day: int  # the first hour of the look-ahead
+    day_began: Ints  # by hour: the first of its market day
     terms: Terms
     startup_cost: Floats  # warmths x hours x units
     steady: Flags  # its limits never change and no rule gives way, which allows the tightest rows
@@ -65,8 +65,16 @@ def coefficients_of(envelope: Envelope, waived: Flags, economic: Capability | No
     floor, ceiling = own(on.floor_mw), own(on.ceiling_mw)
     floor_before, ceiling_before = (np.vstack([each[:1], each[:-1]]) for each in (floor, ceiling))
     runs_on = fallback & np.vstack([np.zeros_like(decided), fallback[:-1]])
-    rise = own(np.where(runs_on, moves.rise_mw, np.maximum(60 * on.up_mw_per_min, floor - ceiling_before)))
-    fall = own(np.where(runs_on, moves.fall_mw, np.maximum(60 * on.down_mw_per_min, floor_before - ceiling)))
+    rise = own(
+        np.where(
+            runs_on, moves.rise_mw, np.maximum(envelope.minutes * on.up_mw_per_min, floor - ceiling_before)
+        )
+    )
+    fall = own(
+        np.where(
+            runs_on, moves.fall_mw, np.maximum(envelope.minutes * on.down_mw_per_min, floor_before - ceiling)
+        )
+    )
     stops_next = np.vstack([switches(fallback[0], fallback)[1][1:], np.zeros_like(decided)])
     shutdown = np.clip(
         np.maximum(on.shutdown_mw, np.where(stops_next, moves.low_mw, -np.inf)), floor, ceiling
@@ -80,7 +88,7 @@ def coefficients_of(envelope: Envelope, waived: Flags, economic: Capability | No
     return Coefficients(
         decided=envelope.decided,
         choosing=envelope.choosing,
-        new_day=inputs.kept.stop,
+        day_began=envelope.day_began,
         terms=terms,
         startup_cost=own(envelope.costs.startup),
         steady=np.logical_and.reduce(constant) & ~waived & decided,
@@ -96,13 +104,15 @@ def coefficients_of(envelope: Envelope, waived: Flags, economic: Capability | No
         schedule=own(known(on.schedule_mw, on.floor_mw)),
         reg_floor=np.maximum(own(regulating.floor_mw), floor),
         reg_ceiling=np.minimum(own(regulating.ceiling_mw), ceiling),
-        reg_rise=own(60 * regulating.up_mw_per_min),
-        reg_fall=own(60 * regulating.down_mw_per_min),
+        reg_rise=own(envelope.minutes * regulating.up_mw_per_min),
+        reg_fall=own(envelope.minutes * regulating.down_mw_per_min),
         reg_mw=reg_mw,
         reg_schedule=np.minimum(known(inputs.offers.columns["reg_self_schedule_mw"], 0), reg_mw),
         contingency_mw=own(on.contingency_mw),
         offline_mw=own(envelope.off.contingency_mw),
-        rest=np.minimum(np.ceil(least_rest(inputs.fleet, inputs.offers) - 1e-5), terms.min_down).astype(int),
+        rest=np.minimum(
+            np.ceil(least_rest(inputs.fleet, inputs.offers) / inputs.hours - 1e-5), terms.min_down
+        ).astype(int),
         waived=waived,
         stretched=np.flatnonzero(stretched),
         economic_floor=np.zeros(0) if economic is None else economic.floor_mw,

@@ -23,13 +23,17 @@ _ALWAYS_ON = ("intermittent", "storage", "external", "bid")
 
 @dataclass(frozen=True)
 class Request:
-    """One commitment to make. Arrays are hours x units."""
+    """One commitment to make. Arrays are hours x units.
 
-    inputs: DayInputs  # hourly
+    Where periods are shorter, every "hour" of a commitment is a period, in `history` too.
+    """
+
+    inputs: DayInputs  # with an epoch for each period
     history: History
     lead_hours: float  # from the decision to the first hour
     earlier: Flags | None = None  # a commitment to add to, which makes this one for reliability
     addable: Flags | None = None  # by unit; by default, all
+    held: Flags | None = None  # the status of those that are not, if it is not `earlier`
     short: Flags | None = None  # by hour: where emergency maximums and units may be used
     long: Flags | None = None
 
@@ -58,6 +62,20 @@ class Envelope:
     regulating: Capability
     moves: Reach  # under the fallback
 
+    @property
+    def minutes(self) -> float:
+        return self.inputs.intervals.seconds / 60
+
+    @property
+    def day_began(self) -> Ints:
+        """By hour: the first of its market day."""
+        hour, tomorrow, a_day = (
+            np.arange(len(self.fallback)),
+            self.inputs.kept.stop,
+            round(24 / self.inputs.hours),
+        )
+        return np.where(hour < tomorrow, 0, hour - (hour - tomorrow) % a_day)
+
 
 def flag(inputs: DayInputs, column: str) -> Flags:
     """A flag that only day-ahead offers have."""
@@ -70,7 +88,9 @@ def connected(inputs: DayInputs) -> Flags:
 
 def envelope_of(request: Request) -> Envelope:
     inputs, fleet = request.inputs, request.inputs.fleet
-    terms, costs = terms_of(fleet), costs_of(inputs.offers, fleet)
+    terms, costs, minutes = terms_of(fleet, inputs.hours), costs_of(inputs.offers, fleet), 60 * inputs.hours
+    # The objective adds up rates in $/h, so what is paid once counts as the rate over one period.
+    costs = replace(costs, startup=costs.startup / inputs.hours, shutdown=costs.shutdown / inputs.hours)
     available = (inputs.offers.available_mw > 0) & connected(inputs)
     qualified = np.isfinite(inputs.offers.columns["reg_price"]) & bool(inputs.read(read_requirements).names)
     plain, off, regulating = (
@@ -88,13 +108,14 @@ def envelope_of(request: Request) -> Envelope:
     was_on = request.history.hours > 0
     unknown = np.isnan(request.history.hours)
     history = request.history.assuming(forced[0], terms)
-    fallback = walk(forced, available, terms, history, plain)
+    fallback = walk(forced, available, terms, history, plain, minutes)
     owed, resting = _carried_over(terms, history, available, fallback)
     least, most = forced | owed, available & ~resting
     if request.addable is not None:
-        assert request.earlier is not None
+        held = request.earlier if request.held is None else request.held
+        assert held is not None
         least, most, fallback = (
-            np.where(request.addable, each, request.earlier & available) for each in (least, most, fallback)
+            np.where(request.addable, each, held & available) for each in (least, most, fallback)
         )
     may_start = fallback | _has_notice(request, terms, was_on)
 
@@ -109,14 +130,18 @@ def envelope_of(request: Request) -> Envelope:
     opened = replace(
         fixed,
         on_before=history.hours > 0,
-        hours_before=history.hours,
+        hours_before=history.hours * inputs.hours,
         on_after=np.ones(len(fleet), dtype=bool),
         given_capability=_opened(fixed.capability, on, off, regulating, decided),
     )
     status = np.vstack([opened.on_before, fallback, opened.on_after])
     epochs = np.r_[0, np.arange(len(fallback)), len(fallback) - 1]
     moves = reach(
-        on, Status(epochs, status, history.output_mw), on.floor_mw * fallback, on.ceiling_mw * fallback, 60
+        on,
+        Status(epochs, status, history.output_mw),
+        on.floor_mw * fallback,
+        on.ceiling_mw * fallback,
+        minutes,
     )
     return Envelope(
         opened,
@@ -155,7 +180,12 @@ def _matters(
 
 
 def walk(
-    forced: Flags, available: Flags, terms: Terms, history: History, can: Capability | None = None
+    forced: Flags,
+    available: Flags,
+    terms: Terms,
+    history: History,
+    can: Capability | None = None,
+    minutes: float = 60,
 ) -> Flags:
     """The least that a unit must be on line, given the hours in which it is `forced` to be.
 
@@ -171,7 +201,7 @@ def walk(
         if can is not None:
             before = max(t - 1, 0)
             stays |= low > np.maximum(can.shutdown_mw[before], can.floor_mw[before]) + 1e-6
-            lower = np.where(hours > 0, low - 60 * can.down_mw_per_min[t], -np.inf)
+            lower = np.where(hours > 0, low - minutes * can.down_mw_per_min[t], -np.inf)
             low = np.clip(lower, can.floor_mw[t], can.ceiling_mw[t])
         on[t] = available[t] & (forced[t] | ((hours > 0) & stays))
         hours = hours_before(hours, on[t : t + 1])[1]
@@ -191,7 +221,10 @@ def _has_notice(request: Request, terms: Terms, was_on: Flags) -> Flags:
     hour = np.arange(len(request.inputs.intervals))[:, None]
     longest_off = hour + np.where(was_on, 0, -known(request.history.hours, -np.inf))
     notice = np.take_along_axis(terms.notice, terms.warmth(np.minimum(longest_off, 1e9)), axis=0)
-    return np.asarray((hour + request.lead_hours >= notice - 1e-9) | (hour >= request.history.notified))
+    return np.asarray(
+        (hour + request.lead_hours / request.inputs.hours >= notice - 1e-9)
+        | (hour >= request.history.notified)
+    )
 
 
 def _opened(

@@ -6,7 +6,7 @@ before is an input, so that days with the same fleet share one compiled model.
 """
 
 from collections import defaultdict
-from math import inf, isfinite
+from math import isfinite
 from typing import Any
 
 from pyomo import core as pyo
@@ -49,14 +49,14 @@ def run_times(m: Any, c: Coefficients) -> None:
         return m.on[t, g] - _recent(m.start, t, g, c.terms.max_run[g]) <= m.run_room[t, g]
 
     def max_starts(m: Any, t: int, g: int) -> Any:
-        return _recent(m.start, t, g, inf if t < c.new_day else t + 1 - c.new_day) <= m.starts_room[t, g]
+        return _recent(m.start, t, g, t + 1 - c.day_began[t]) <= m.starts_room[t, g]
 
     m.min_up = pyo.Constraint(m.periods, m.decided, rule=min_up)
     m.min_down = pyo.Constraint(m.periods, m.decided, rule=min_down)
     m.max_run = pyo.Constraint(
         m.periods, [g for g in m.decided if isfinite(c.terms.max_run[g])], rule=max_run
     )
-    ends = sorted({c.new_day - 1, len(m.periods) - 1})
+    ends = [t for t in m.periods if t + 1 == len(m.periods) or c.day_began[t + 1] > t]
     m.max_starts = pyo.Constraint(
         ends, [g for g in m.decided if isfinite(c.terms.max_starts[g])], rule=max_starts
     )

@@ -59,7 +59,7 @@ class Opened(Weighed):
         """A decided unit rests as its stops say, and not as the fallback's do, unless it stopped before."""
         inputs, hours, decided = self.inputs, self.envelope.history.hours, self.c.decided
         off_for = np.arange(self.window.periods)[:, None] - hours
-        resting = (hours < 0) & (off_for < least_rest(inputs.fleet, inputs.offers) - 1e-5)
+        resting = (hours < 0) & (off_for < least_rest(inputs.fleet, inputs.offers) / inputs.hours - 1e-5)
         self.window.rule(ReserveOffers).resting[:, decided] = resting[:, decided]
 
     def follow_reach(self) -> None:
@@ -89,8 +89,12 @@ class Opened(Weighed):
 
         before = np.where(history.hours > 0, history.output_mw, np.nan)
         starting = (before == 0) & (c.floor[0] > 0)
-        highest = np.where(starting, c.startup[0], np.maximum(before + 60 * on.up_mw_per_min[0], c.floor[0]))
-        lowest = np.minimum(before - 60 * on.down_mw_per_min[0], c.ceiling[0])
+        highest = np.where(
+            starting,
+            c.startup[0],
+            np.maximum(before + self.envelope.minutes * on.up_mw_per_min[0], c.floor[0]),
+        )
+        lowest = np.minimum(before - self.envelope.minutes * on.down_mw_per_min[0], c.ceiling[0])
         # A ramp that spans the unit's whole range binds nothing.
         rise = np.where(c.rise < c.ceiling - np.roll(c.floor, 1, axis=0), 0, np.inf)
         fall = np.where(c.fall < np.roll(c.ceiling, 1, axis=0) - c.floor, 0, np.inf)
@@ -181,7 +185,7 @@ def rooms_for(envelope: Envelope, on: Flags, hours: Floats) -> dict[str, Floats]
         "down_room": np.maximum(recent(stops, terms.min_down) + on, 1),
         "run_room": np.maximum(on - recent(starts, terms.max_run), (ran > 0) & (ran + hour < terms.max_run)),
         "starts_room": np.maximum(
-            recent(starts, np.where(today, np.inf, hour + 1 - today.sum())),
+            recent(starts, hour + 1 - envelope.day_began[:, None]),
             terms.max_starts.clip(max=len(on) + history.starts) - today * history.starts,
         ),
     }

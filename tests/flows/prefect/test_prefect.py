@@ -200,6 +200,15 @@ def test_a_bad_day_and_a_broken_threshold_fail_the_flow_run_without_a_retry(serv
     assert {task["run_count"] for task in tasks.values()} == {1}
 
 
+def test_day_ahead_reliability_and_real_time_are_tasks_of_their_own(served, tmp_path):
+    config = case(tmp_path, '[market]\ncommitment = "day-ahead"', DAYS[:1]).rename(tmp_path / "steps.toml")
+    served.machine.replay("run", config, "--no-report", env=served.api.env).ends(0)
+    steps = [f"{DAYS[0]} {step}" for step in ("day-ahead", "reliability", "real-time")]
+    tasks = served.api.tasks(served.api.ended(name={"any_": ["steps"]}), last=steps[-1], count=5)
+    assert states(tasks) == dict.fromkeys(["Ingest", "Check", *steps], "COMPLETED")
+    assert sorted(steps, key=lambda step: tasks[step]["start_time"]) == steps
+
+
 def test_bad_input_fails_the_flow_run_with_its_message_and_no_retry(served, tmp_path):
     config = case(tmp_path)
     edit(config, "loads", lambda rows: rows.assign(mw="lots"))

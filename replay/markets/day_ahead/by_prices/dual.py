@@ -102,7 +102,7 @@ class Dual:
         offered = np.stack([np.bincount(unit, each, c.floor.shape[1]) for each in program.upper["block"]])
         mw[program.column["output"]] = offered + np.abs(c.floor)
         self._most_mw = float(mw[program.column["output"]].sum(axis=1).max()) + 1
-        return np.r_[mw, np.zeros(self._status.size)]
+        return np.concatenate([mw, np.zeros(self._status.size)])
 
     def _start_from_the_merit_order(self) -> float:
         """Price energy where blocks, each with its share of the cost of running, meet the demand."""

@@ -88,7 +88,7 @@ class Hours:
             mw = np.minimum(np.max([most[name] * allowed[name] for name in CONTINGENCY], axis=0), limit)
             choice = np.full(mw.shape, -1)
             choice[mw > 0] = count + np.arange(np.count_nonzero(mw > 0))
-            count += np.count_nonzero(mw > 0)
+            count += int((mw > 0).sum())
             self._held.append((mw.clip(min=0), first + choice))
             for name in (None, *CONTINGENCY):
                 where = (mw > 0) & (most[name] * allowed[name] > 0 if name else True)
@@ -119,7 +119,7 @@ class Hours:
 
     def _number(self, state: int, where: Flags, size: Floats) -> Ints:
         self.place[state][where] = self._next + np.arange(np.count_nonzero(where))
-        self._next += np.count_nonzero(where)
+        self._next += int(where.sum())
         self._sizes.append(size[where].clip(min=1e-3))
         return np.asarray(self.place[state] - self._first)
 

@@ -52,7 +52,14 @@ class Schedules:
         terms, envelope = self._envelope.terms, self._envelope
         wanting = among & ~self._add_if_sound(on, among)
         if wanting.any():
-            mended = walk(on | envelope.fallback, envelope.most_on, terms, self.history(on), envelope.on)
+            mended = walk(
+                on | envelope.fallback,
+                envelope.most_on,
+                terms,
+                self.history(on),
+                envelope.on,
+                envelope.minutes,
+            )
             wanting &= ~self._add_if_sound(mended, wanting) | np.isfinite(terms.max_starts[self.units])
         for dearer in _DEARER_STARTS:
             if (wanting := wanting & np.isfinite(terms.max_starts[self.units])).any():

@@ -31,7 +31,7 @@ _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.05, 0.003
 _STRETCHES = (0.7, 0.85, 1, 1.2, 1.5, 4)  # of the first prices, which fill the pool
 _STEPS, _MOST_ROUNDS, _LOSS_ROUNDS = 20, 40, 4
 _BATCH, _MOST_BATCHES = 0.4, 10  # the share of the doubt that is rounded at once
-_ATTEMPTS = 6
+_ATTEMPTS, _SETTLING_ROUNDS = 6, 6
 _REGULATES_MW = 0.05  # of what the unit could give
 
 
@@ -65,7 +65,9 @@ def _dispatched(
     """What the commitment really costs, under every rule."""
     hours, periods = found.history.hours, len(found.on)
     inputs = with_columns(envelope.inputs, committed=found.on, regulating=found.regulating)
-    inputs = replace(inputs, on_before=hours > 0, hours_before=hours, given_capability=inputs.capability)
+    inputs = replace(
+        inputs, on_before=hours > 0, hours_before=hours * inputs.hours, given_capability=inputs.capability
+    )
     clearing = Clearing(inputs, periods, (*DISPATCH, partial(Weighed, request=request)))
     clearing.begin(0, request.start)
     clearing.rule(FlowLimits).expect(found.limits)
@@ -198,8 +200,13 @@ class _Search:
             allowed[self._choose(order, likely)] = True
             schedules.allow(allowed)
             free[order] = False
-            self._step(_STEPS // 2 if free.any() else _STEPS, free)
             if not free.any():
+                break
+            self._step(_STEPS // 2, free)
+        for _ in range(_SETTLING_ROUNDS):
+            before = self._dual.estimate()
+            self._step(_STEPS, free)
+            if gap_of(self._dual.estimate(), before, 0) < self._gap / 50:
                 break
         on = self._opened.envelope.fallback.copy()
         on[:, schedules.units] = schedules.on[schedules.allowed].T
