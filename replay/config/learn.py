@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from replay.config.section import Section
 
 MAX_LEARNING_DAYS = 366
+CLOCK_KEYS = {"timezone", "interpolation", "interchange_ramp_minutes"}  # of [backtest]: learning heeds these
 
 
 class Window(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from replay.arrays import Floats, Ints, known
+from replay.config.learn import CLOCK_KEYS
 from replay.config.settings import Settings
 from replay.errors import DayError, some
 from replay.inputs.day import DayInputs
@@ -118,7 +119,7 @@ def read_conduct(
 
 def _as_it_happened(settings: Settings, days: Sequence[date], seconds: int) -> Settings:
     """No what-if, look-ahead or day-ahead market belongs in the past that teaches."""
-    backtest = settings.backtest.model_dump(include={"timezone", "interpolation"})
+    backtest = settings.backtest.model_dump(include=CLOCK_KEYS)
     backtest |= {"start": days[0], "end": days[-1], "interval_minutes": seconds // 60}
     market = settings.market.model_dump(include={"areas", "borders"}) | {"losses": "none"}
     return Settings.model_validate({"backtest": backtest, "source": settings.source, "market": market})

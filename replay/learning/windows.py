@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from replay.config.learn import Window
+from replay.config.learn import CLOCK_KEYS, Window
 from replay.config.settings import Settings
 from replay.digest import code_digest, digest
 from replay.errors import DayError
@@ -43,7 +43,5 @@ def _key(store: Store, settings: Settings, window: Window) -> str:
         for tables, days in ((_OBSERVED, window.days), (_GIVEN, around.days))
         for table in tables
     ]
-    clock, market = settings.backtest, settings.market
-    return digest(
-        code_digest(), repr(pieces), clock.timezone, clock.interpolation, market.areas, market.borders
-    )
+    clock, market = settings.backtest.model_dump_json(include=CLOCK_KEYS), settings.market
+    return digest(code_digest(), repr(pieces), clock, market.areas, market.borders)
