@@ -74,7 +74,7 @@ class Spells:
 def read_spells(store: Store, settings: Settings, element: str, names: list[str]) -> Spells:
     """The store's outages and the scenario's. Those of elements outside `names` do not matter."""
     if not (store.has("outages") or settings.scenario.outage):
-        return Spells(np.zeros(0, dtype=int), *np.zeros((3, 0)))
+        return Spells(np.zeros(0, dtype=int), *np.zeros((4, 0)))
     table = store.read("outages")
     table = table[table["element"] == element]
     if element != "unit":
