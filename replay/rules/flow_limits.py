@@ -60,8 +60,8 @@ class FlowLimits(Rule[DayLimits]):
     def expect(self, sides: list[Sides]) -> None:
         """Add rows, before a first solve, for limits that mattered in another program of these intervals."""
         for period, own in zip(self._periods.values(), sides, strict=True):
-            if len(own):
-                period.add(own)
+            for alike in period.limits.by_kind(own):
+                period.add(alike)
 
     def settle(self) -> bool:
         for period in self._periods.values():

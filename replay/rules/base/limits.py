@@ -174,6 +174,12 @@ class Limits:
         entries = -np.ones(len(side)), (side, flow.program.column["relief"][flow.period, gate])
         return sparse.csr_array(entries, (len(sides), len(flow.program.value.flat)))
 
+    def by_kind(self, sides: Sides) -> list[Sides]:
+        """Any sides, in the groups and the order that `rows` takes."""
+        kind = 2 * (sides.contingency != BASE) + (sides.element >= self._count)
+        order = np.argsort(sides.contingency, kind="stable")
+        return [sides[order[kind[order] == each]] for each in np.unique(kind)]
+
     def rows(self, sides: Sides, flow: PowerFlow) -> Rows:
         return Rows(self._sums(sides))
 
@@ -197,6 +203,8 @@ class Limits:
     def _beyond(flows: Floats, rates: Floats) -> tuple[Ints, Ints, Floats]:
         """The branches over their limits, their directions, and each flow as a share of its limit."""
         branch = np.flatnonzero(np.maximum(flows - rates[1], -flows - rates[0]) > _TOLERANCE_MW)
+        if not len(branch):
+            return branch, branch, np.zeros(0)
         return branch, np.where(flows[branch] > 0, 1, -1), _share(flows[branch], rates[:, branch])
 
     def _others_beyond(self, mw: Floats, interval: int) -> tuple[Ints, Ints]:

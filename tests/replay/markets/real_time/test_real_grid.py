@@ -6,7 +6,7 @@ import pytest
 
 from tests.replay.brute_force import brute_force
 from tests.replay.harness import PYOMO, START, stamps
-from tests.replay.markets.real_time.test_brute_force import HORIZONS, assert_agrees, horizon_of
+from tests.replay.markets.real_time.test_brute_force import HORIZONS, assert_agrees, assert_same, horizon_of
 from tests.replay.random_markets import MINUTES, PERIODS, random_market, with_real_grid
 
 ROUTES = ([], ['market.network_model = "angles"'], [], [PYOMO])
@@ -56,3 +56,17 @@ def test_measured_flows_are_offsets_an_interval_later(clear, seed):
     )
     later = table("branch", lines["branch"], mw=np.roll(offsets, 1, axis=0))
     assert_agrees(cleared, brute_force(tables | {"flow_offsets": later[later["time"] > START]}))
+
+
+@pytest.mark.parametrize("seed", [601, 605])
+def test_limits_handed_on_by_a_commitment_hold_day_ahead(clear, seed):
+    """Every unit must run, so the day-ahead market is the plain LP of the day, by the hour."""
+    tables = random_market(seed, "contingencies", "controls")
+    tables["offers"] = tables["offers"].assign(committed=True, min_mw=0)
+    tables["units"] = tables["units"].assign(must_run=True, ramp_up_mw_per_min=50, ramp_down_mw_per_min=50)
+    tables = with_real_grid(seed, tables, switching=seed > 602)
+    for rows in tables.values():
+        for column in rows.columns.intersection(["time", "start"]):
+            rows[column] = START + (rows[column] - START) * (60 // MINUTES)
+    cleared = clear(tables, "day_ahead.enabled = true")
+    assert_same(cleared.wide("day_ahead_prices", "lmp", "node"), brute_force(tables)["lmp"], 1e-3)
