@@ -22,6 +22,7 @@ from replay.errors import InputError, suggestion
 from replay.tables import TABLES
 
 NETWORK = "network"
+_USUAL_NAMES = {"lines": "branches", "generators": "units", "gens": "units", "prices": "published_prices"}
 _PLAIN = {"string", "empty", "integer", "floating", "mixed-integer-float", "boolean"}
 # A config holds only each frame's digest. Its content waits here while the call that was given it lasts.
 _contents: dict[str, bytes] = {}
@@ -92,7 +93,7 @@ def _listed(given: Any) -> Iterator[tuple[str, str, Any]]:
         label = f'tables["{key}"]'
         name = NETWORK if is_net(value) else str(key).strip().lower()
         if name not in (known := [*TABLES, NETWORK]):
-            hint = suggestion(name, known) or f" The tables are {', '.join(known)}."
+            hint = suggestion(_USUAL_NAMES.get(name, name), known) or f" The tables are {', '.join(known)}."
             raise InputError(f"{label}: there is no table '{key}'.{hint}")
         if isinstance(value, list | tuple) and value and all(isinstance(v, pd.DataFrame) for v in value):
             yield from ((name, f"{label}[{place}]", each) for place, each in enumerate(value))

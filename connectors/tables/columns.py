@@ -29,6 +29,14 @@ _ALIASES: dict[str, dict[str, tuple[str, ...]]] = {
     "published_day_ahead_prices": _PRICES,
     "loads": {"mw": ("mw", "load", "load_forecast")},
 }
+# Headings that newcomers reach for, and where that information goes.
+_CURVES = " An offer's prices go in a table of their own, offer_blocks, with the columns unit, mw and price."
+_RATINGS = " A branch's limit goes in rate_a_mw."
+_ELSEWHERE = {
+    "offers": (("price", "cost", "marginal_cost", "offer_price"), _CURVES),
+    "units": (("price", "cost", "marginal_cost", "offer_price"), _CURVES),
+    "branches": (("limit_mw", "limit", "rating", "rating_mw", "capacity_mw", "max_mw", "s_nom"), _RATINGS),
+}
 _TIME_WORDS = {"date", "day", "hour", "he", "period", "interval", "time", "timestamp", "datetime"}
 WHOLE_MARKET = "market"  # the area of a load that names no place
 
@@ -95,7 +103,8 @@ class Chosen:
                 f"Warning: {sheet.file}: the table {self.table.name} has no column "
                 f"{some(map(repr, headings))}, so that was not read. If it stands for an optional column, "
                 "prices may be wrong: rename it. "
-                f'If not, put columns = {{ "{headings[0]}" = "" }} in the [[source]].',
+                f'If not, remove it, or put columns = {{ "{headings[0]}" = "" }} in the [[source]].'
+                + _elsewhere(self.table, strange),
                 warns=True,
             )
         if "area" in self.fixed:
@@ -103,6 +112,11 @@ class Chosen:
                 f"{sheet.file} names no bus or area, so its load is that of the area '{self.fixed['area']}'."
             )
             yield Note("load without a place", message)
+
+
+def _elsewhere(table: Table, unread: list[str]) -> str:
+    headings, remedy = _ELSEWHERE.get(table.name, ((), ""))
+    return remedy if set(headings) & set(unread) else ""
 
 
 def header_names(table: Table, options: Options) -> list[str]:
@@ -158,7 +172,7 @@ def choose_columns(table: Table, sheet: Sheet, options: Options, zone: ZoneInfo)
             f"the table {table.name} needs the column {', '.join(missing)}, but the header has only "
             f"{some(filter(None, sheet.headings.values()), 12)}. Add it, or name the heading that holds it, "
             f'as in columns = {{ "Heading" = "{missing[0].split()[0]}" }} in the [[source]].'
-            + (wide if len(missing) > 1 else ""),
+            + (_elsewhere(table, unread) or (wide if len(missing) > 1 else "")),
         )
     spare = [name for name in unread if name in free]
     timing = Timing(sheet, spare, zone, options.period_minutes)

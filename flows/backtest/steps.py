@@ -52,7 +52,7 @@ def backtest(
             store = executor.step(
                 "Ingest", lambda: ingest(with_learning_days(searched), folder, progress.stage)
             )
-        for warning in store.warnings:
+        for warning in _warnings(store):
             progress.note(warning)
         progress.log(f"The store is up to date with the sources. Files: {len(store.hashes):,}.")
         if as_of:
@@ -91,7 +91,7 @@ def ingested(
     """Bring the store up to date, and hold the folder while it is looked at."""
     with naming_a_full_disk(folder), claim(folder, config):
         store = ingest(with_learning_days(config), folder, progress.stage, required)
-        for warning in store.warnings:
+        for warning in _warnings(store):
             progress.note(warning)
         if read_manifest(folder)["status"] in ("ingesting", "ingested"):  # else it describes the solved days
             write_manifest(folder, _manifest(config, store) | {"status": "ingested"})
@@ -187,3 +187,9 @@ def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
 
 def _now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _warnings(store: Store) -> list[str]:
+    unpriced = store.has("offers") and not (store.has("offer_blocks") or store.has("day_ahead_offer_blocks"))
+    free = "Warning: there is no offer_blocks table (unit, mw, price), so every unit is offered at 0."
+    return [*store.warnings, *[free] * unpriced]

@@ -35,8 +35,9 @@ def _missing_tables(store: Store, required: Sequence[str]) -> Iterator[str]:
             columns = [column.name for column in TABLES[name].columns if column.required]
             columns += [" or ".join(TABLES[name].one_of)] if TABLES[name].one_of else []
             yield (
-                f"No source gives any rows of the table {name}, which {user} needs. Add {name}.csv with the "
-                f"columns {', '.join(columns)}, or check the path, only and skip of each [[source]]."
+                f"No source gives any rows of the table {name}, which {user} needs. Add {name}.csv, or a "
+                f"frame, with the columns {', '.join(columns)}, "
+                "or check the path, only and skip of each [[source]]."
             )
 
 

@@ -28,7 +28,12 @@ def explore(findings: Findings) -> tuple[dict[str, Any], list[str]]:
     tables, listed = listings.listings(study, grid, ranked)
     charted, series = _series(market.charted)
     places = pd.Index(nodes).get_indexer(pd.Index(charted))
-    in_full = snapshots.choose(ranked, grid.count, len(nodes), _MOST_IN_FULL[measure])
+    notable = ranked[
+        : max(int((periods[measure].abs() >= 0.005).sum()), 1)
+    ]  # nothing is "worst" with no error
+    in_full = snapshots.choose(
+        ranked if measure == "energy_price" else notable, grid.count, len(nodes), _MOST_IN_FULL[measure]
+    )
     drawing = draw(study)
     data = {
         "clock": pack_clock(grid.times),

@@ -77,7 +77,9 @@ class Explorer {
     input.addEventListener("blur", () => { input.value = data.nodes[this.node]; });
     input.addEventListener("input", () => (this.nodeAt.has(input.value) ? this.choose(this.nodeAt.get(input.value)) : suggest()));
     input.addEventListener("change", () => {
-      const node = this.nodeAt.get(input.value) ?? data.nodes.findIndex((name) => name.toLowerCase() === input.value.trim().toLowerCase());
+      const typed = input.value.trim().toLowerCase(), holding = data.nodes.filter((name) => typed && name.toLowerCase().includes(typed));
+      const meant = holding.length === 1 ? holding[0] : holding.find((name) => name.toLowerCase() === typed);
+      const node = this.nodeAt.get(input.value) ?? this.nodeAt.get(meant) ?? -1;
       if (node >= 0) this.choose(node); else if (input.value) byId("node-note").textContent = `No node is named ${input.value}.`;
     });
     for (const row of document.querySelectorAll("tr[data-period]")) {

@@ -145,7 +145,7 @@ class Interval {
       name, number(row.shadow_price ?? (unlisted(this.bound) ? NaN : 0)), number(row.published), number(row.implied), number(row.limit_mw, 1), row.overload_mw ? number(row.overload_mw, 1) : "",
     ]);
     return listing(
-      "binding", `Constraints and their shadow prices, ${UNIT}`, ["Constraint", "Simulated", "Published", "Implied", "Limit MW", "Over by"], cells, 1,
+      "binding", `Constraints and their shadow prices, ${UNIT}`, ["Constraint", "Simulated", "Published", "Implied, over the hour", "Limit MW", "Over by"], cells, 1,
       this.bound.length ? "" : "No flow constraint binds in the replay.", unlisted(this.bound) || unlisted(this.published),
       this.leads.length ? "Implied is what the published prices suggest, as a mean over the hour." : "",
       [...rows.keys()].some((name) => name.endsWith("]")) ? "A name in square brackets is a contingency." : "",

@@ -207,6 +207,7 @@ class TimePlot extends Canvas {
     this.cursor = new Bokeh.Span({ dimension: "height", line_color: INK, line_dash: [4, 3], location: null });
     figure.add_layout(this.cursor);
     figure.x_range.change.connect(() => this.fit());
+    this.on("rangesupdate", () => this.fit());  // a drag ends by putting the vertical axis back as it was
     this.on("doubletap", () => this.zoom(...this.whole));
     this.on("mousemove", (event) => {
       const at = this.placeAt(event.x), digits = kind === "stacked" ? 0 : 2;

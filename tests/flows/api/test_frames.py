@@ -116,6 +116,8 @@ def test_a_bad_frame_gets_its_files_message(tmp_path, table, spoil):
     ("config", "given", "message"),
     [
         (CONFIG, {"load": pd.DataFrame()}, "Did you mean 'loads'"),
+        (CONFIG, {"lines": pd.DataFrame()}, "Did you mean 'branches'"),
+        (CONFIG, {"offers": pd.DataFrame({"unit": ["a"], "mw": 9, "price": 20})}, "their own, offer_blocks"),
         (CONFIG, {"loads": "loads.csv"}, "this is a str. Give a pandas DataFrame"),
         (CONFIG, {"network": pd.DataFrame()}, "Give a pandapower net"),
         (CONFIG, {"loads": pd.DataFrame()}, "it has no columns"),
@@ -169,3 +171,17 @@ def test_an_end_at_midnight_runs_one_interval_of_its_day_and_says_so(run, caplog
     result = run(CONFIG, tables=frames(DAYS[:2]), overrides=period)
     assert f"{result.prices['time'].max().tz_convert('EST'):%F %R}" == (said or "2024-07-01 23:00")
     assert f"the one that starts at {said}" in caplog.text if said else "midnight" not in caplog.text
+
+
+def test_prices_and_limits_under_a_newcomers_headings_are_pointed_to_their_places(run, caplog):
+    given = frames()
+    del given["offer_blocks"]
+    given["offers"] = given["offers"].assign(price=20)
+    bus = given["units"]["bus"].iloc[0]
+    given["buses"] = pd.DataFrame({"bus": [bus, "far"]})
+    given["branches"] = pd.DataFrame(
+        {"branch": ["l"], "from_bus": bus, "to_bus": "far", "x_pu": 0.1, "limit_mw": 9}
+    )
+    flows.check(CONFIG, tables=given)
+    for remedy in ("their own, offer_blocks", "every unit is offered at 0", "limit goes in rate_a_mw"):
+        assert remedy in caplog.text

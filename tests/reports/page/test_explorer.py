@@ -112,6 +112,10 @@ def test_a_drag_zooms_both_charts(page, case):
     page.mouse.move(*spot(page, "overview", first + 5400), steps=3)
     page.mouse.up()
     assert np.subtract(page.evaluate(seen), first) == approx([1800, 5400], abs=30)
+    height = "[explorer.overview.figure.y_range.start, explorer.overview.figure.y_range.end]"
+    dragged = page.evaluate(height)
+    page.evaluate("explorer.overview.fit()")
+    assert dragged == page.evaluate(height)
     page.get_by_role("button", name="Show the whole period").click()
     assert page.evaluate(seen) == whole
 
