@@ -63,6 +63,7 @@ nav:
       - Day-ahead: day-ahead.md
       - Settlement: settlement.md
       - Balancing: balancing.md
+      - The papers: papers.md
   - Measurements:
       - Accuracy: accuracy.md
       - Performance: performance.md

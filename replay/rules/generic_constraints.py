@@ -1,4 +1,4 @@
-"""(C1) A weighted sum of flows, output, reserve and bids stays within its limits, or pays a penalty."""
+"""(X1) A weighted sum of flows, output, reserve and bids stays within its limits, or pays a penalty."""
 
 from dataclasses import dataclass
 from functools import partial
