@@ -18,11 +18,12 @@ from replay.markets.day_ahead.by_prices.search import commit_by_prices
 from replay.markets.day_ahead.search import Search
 from replay.markets.day_ahead.secure import Verdict
 from replay.markets.rule_lists import DISPATCH
+from replay.rules.balance import in_angles
 from replay.rules.base.limits import Sides
 from replay.rules.commitment.envelope import Request, envelope_of, flag
 from replay.rules.commitment.rule import Commitment
 
-MANY_CHOICES = 5000  # of a unit's status in an hour. With more, prices are tried before the whole program
+LARGE_FLEET = 10_000  # units x hours. Beyond it, prices are tried before the whole program
 _NOTHING_MW = 1e-4
 _MARGIN_MW = 1e-3  # on emergency capacity, so that the price is not that of the shortage just beyond it
 
@@ -60,7 +61,7 @@ class Plan:
 
 def commit(request: Request, stage: str) -> Plan:
     plan = _commit_once(request, stage)
-    if np.size(plan.on) > 50_000:
+    if plan.on.size > LARGE_FLEET:
         gc.collect()  # its program is in a cycle of references, and would stay beside the next
     inputs, offer = request.inputs, request.inputs.offers.columns
     more = flag(inputs, "emergency_only").any()
@@ -114,11 +115,8 @@ def _commit_once(request: Request, stage: str) -> Plan:
         began + rules.time_limit_seconds,
     )
     solved, (over, under) = None, np.zeros((2, *envelope.fallback.shape))
-    if (
-        gap
-        and request.short is None
-        and np.count_nonzero(envelope.least_on != envelope.most_on) > MANY_CHOICES
-    ):
+    large = len(envelope.decided) and envelope.fallback.size > LARGE_FLEET
+    if large and gap and request.short is None and not in_angles(inputs):
         solved = commit_by_prices(request, envelope, gap, deadline)
     if solved is None or not (solved.verdict.gap <= gap or solved.verdict.timed_out):
         deciding = partial(Commitment, request=request, envelope=envelope, economic=economic)

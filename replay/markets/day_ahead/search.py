@@ -52,7 +52,7 @@ class Search:
 
     def run(self, known: Solved | None = None) -> Solved:
         program, secure, bound, best = self._program, self._secure, -np.inf, _Found(None)
-        if known:
+        if known and known.verdict.shortfall_mwh <= _WHOLE:  # one that falls short is no answer, however late
             bound, best = known.bound, self._start_from(known)
             if not self._relaxed_in_time():
                 return replace(known, verdict=replace(known.verdict, timed_out=True))
@@ -85,7 +85,7 @@ class Search:
         self._clearing.rule(FlowLimits).expect(known.limits)
         values[self._status] = np.r_[known.on[:, c.decided].ravel(), known.regulating[:, c.choosing].ravel()]
         values[self._switches] = np.array(switches(known.was_on, known.on))[..., c.decided].ravel()
-        return _Found(None) if known.verdict.shortfall_mwh > _WHOLE else _Found(values, known.objective)
+        return _Found(values, known.objective)
 
     def _relaxed_in_time(self) -> bool:
         highs = self._secure.highs

@@ -14,6 +14,7 @@ from replay.rules.commitment.rule import Opened
 from replay.solver.program import Solution
 
 _VIOLATED_MW = 1e-2
+_REACH = 3  # times its size that a price may move at once, as rows and schedules are still missing
 _PATIENCE = 3  # rounds for which a row with no price is kept
 
 
@@ -31,8 +32,8 @@ class Dual:
         self._status = self._columns + np.arange(3 * c.floor.size).reshape(3, *c.floor.shape)
         self._places = self._columns + self._status.size
         self._cost = np.r_[program.cost.flat, np.zeros(self._status.size)]
-        self._own = _among(model.columns, OWN_COLUMNS, self._columns)
-        self._shared = ~_among(model.rows, OWN_ROWS, len(model.constraints))
+        self._own = among(model.columns, OWN_COLUMNS, self._columns)
+        self._shared = ~among(model.rows, OWN_ROWS, len(model.constraints))
         self._check()
         self.hours = Hours(opened, self._places)
         self._all = self._places + len(self.hours.products) + len(self.hours.corners)
@@ -58,7 +59,7 @@ class Dual:
         takes_room = np.where(
             entries.data[foreign] > 0, model.row_lower[row] == -np.inf, model.row_upper[row] == np.inf
         )
-        inner = _among(model.columns, ("block", "schedule_slack", "reg_schedule_slack"), self._columns)
+        inner = among(model.columns, ("block", "schedule_slack", "reg_schedule_slack"), self._columns)
         if (
             not (takes_room & (program.lower.flat[column] >= 0)).all()
             or (inner[entries.col] & self._shared[entries.row]).any()
@@ -123,6 +124,7 @@ class Dual:
             total = program.input["base_mw"][t].sum() + np.r_[mw, c.floor[t] * able[t]][order].cumsum()
             found.append(max(prices[order][min(total.searchsorted(demand), len(order) - 1)], 0))
         self.price[program.row_numbers("balance")] = np.array(found)[:, None]
+        self.peak = float(max(found))
         return max(float(np.mean(found)), opened.offer_scale)
 
     def publish(self) -> None:
@@ -227,10 +229,8 @@ class Dual:
     def _costs(self, price: Floats, softness: float) -> tuple[Floats, float]:
         """The cost of everything below the schedules, and what does not depend on those."""
         costs = np.empty(self._all)
-        costs[: self._places], at = self._cost - price @ self._matrix, self._places
-        for options in (self.hours.products, self.hours.corners):
-            costs[at : at + len(options)] = options.choose(costs, softness)
-            at += len(options)
+        costs[: self._places] = self._cost - price @ self._matrix
+        self.hours.complete(costs, softness)
         self._reduced = self._other_cost - price @ self._others
         self._bound = np.where(
             ((price > 0) & (self._lower > -np.inf)) | (self._upper == np.inf), self._lower, self._upper
@@ -264,7 +264,10 @@ class Dual:
         scale = self._scale * np.sqrt(self.level * len(self._rows)) * 3
         start = np.clip(self.price[self._rows], self._least, self._most) / scale
         options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 20, "ftol": 0, "gtol": 0}
-        limits = Bounds(self._least / scale, self._most / scale)
+        reach = _REACH * (np.abs(start) + max(self.level, self.peak) / scale)
+        limits = Bounds(
+            np.maximum(self._least / scale, start - reach), np.minimum(self._most / scale, start + reach)
+        )
         if steps and len(start):
             start = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
         self.price[self._rows] = price = self._whole(start * scale)
@@ -277,13 +280,16 @@ class Dual:
 
     def regrets(self) -> Floats:
         """By decided unit: what it would gain, at these prices, by the best schedule of all."""
-        costs, schedules = self._costs(self._whole(self.price[self._rows]), 0)[0], self.schedules
+        costs, schedules = self.exact_costs(), self.schedules
         return schedules.pool.choose(costs, 0) - schedules.cheapest(costs)[1]
 
-    def look(self, among: Flags, stretch: float = 1) -> float:
+    def exact_costs(self) -> Floats:
+        return self._costs(self._whole(self.price[self._rows]), 0)[0]
+
+    def look(self, units: Flags, stretch: float = 1) -> float:
         """Pool some units' best schedules. Give the cost that the prices prove."""
         costs, rest = self._costs(self._whole(self.price[self._rows] * stretch), 0)
-        least = self.schedules.look(costs, among)
+        least = self.schedules.look(costs, units)
         (lower, upper), reduced = self._bounds, self._reduced
         endless = ((upper == np.inf) & (reduced < -1e-9)) | ((lower == -np.inf) & (reduced > 1e-9))
         return -np.inf if endless.any() else rest + least
@@ -294,7 +300,7 @@ class Dual:
         return rest + float(self.schedules.pool.choose(costs, 0).sum())
 
 
-def _among(parts: dict[str, slice], names: tuple[str, ...], count: int) -> Flags:
+def among(parts: dict[str, slice], names: tuple[str, ...], count: int) -> Flags:
     chosen = np.zeros(count, dtype=bool)
     for name in names:
         chosen[parts[name]] = True

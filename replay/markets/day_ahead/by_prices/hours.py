@@ -67,6 +67,11 @@ class Hours:
         self.corners: Options = options_of(self._menus, self._first, np.concatenate(self._sizes))
         del self._menus
 
+    def complete(self, costs: Floats, softness: float) -> None:
+        """Work out the costs of the choices from those before them."""
+        costs[self._first - len(self.products) : self._first] = self.products.choose(costs, softness)
+        costs[self._first :] = self.corners.choose(costs, softness)
+
     def _by_unit(self, values: Floats, units: Ints | list[int], otherwise: float) -> Floats:
         whole = np.full(self._opened.c.floor.shape, otherwise, dtype=float)
         whole[:, units] = values

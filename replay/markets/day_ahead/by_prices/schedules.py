@@ -18,7 +18,7 @@ class Schedules:
     """Arrays are hours x units. `status` gives the places of the costs of being on, starting and stopping."""
 
     def __init__(self, opened: Opened, hours: Hours, status: Ints, places: int) -> None:
-        self._opened, self._envelope, self._hours = opened, opened.envelope, hours
+        self.opened, self._envelope, self.hours = opened, opened.envelope, hours
         self._status, self._places, self.units = status, places, opened.c.decided
         self.size = (opened.c.ceiling - opened.c.floor.clip(max=0)).max(axis=0)[self.units].clip(min=1)
         self._seen: set[tuple[int, bytes]] = set()
@@ -28,11 +28,14 @@ class Schedules:
         self.allowed: Flags = np.zeros(0, dtype=bool)
         self.pool = Options(sparse.csr_array((0, places)), self._cost, np.zeros(0, dtype=int), self.size)
         self._add(self._envelope.fallback, np.ones(len(self.units), dtype=bool))
+        eager = np.zeros(places)
+        eager[status[0]] = -1e9
+        self.look(eager, np.ones(len(self.units), dtype=bool))  # as much as each can be on line
 
     def history(self, on: Flags) -> History:
         """A unit whose past is not known is taken to have been as it is in the first hour."""
         envelope = self._envelope
-        return self._opened.request.history.assuming(on[0] | (envelope.history.hours > 0), envelope.terms)
+        return self.opened.request.history.assuming(on[0] | (envelope.history.hours > 0), envelope.terms)
 
     def own_cost(self, on: Flags) -> Floats:
         """By decided unit: its starts, its stops and its hours at the floor."""
@@ -40,7 +43,7 @@ class Schedules:
         switching = switching_costs(
             envelope.costs, np.arange(len(on)), envelope.terms, self.history(on).hours, on
         )
-        return np.asarray((switching + self._opened.running * on).sum(axis=0)[self.units])
+        return np.asarray((switching + self.opened.running * on).sum(axis=0)[self.units])
 
     def allow(self, schedules: Flags) -> None:
         self.allowed = schedules
@@ -73,7 +76,7 @@ class Schedules:
 
     def _keeps_the_rules(self, on: Flags) -> Flags:
         """By unit: (C3) to (C7), and whether some output keeps to (C12)."""
-        opened, envelope, c, hours = self._opened, self._envelope, self._opened.c, self.history(on).hours
+        opened, envelope, c, hours = self.opened, self._envelope, self.opened.c, self.history(on).hours
         starts = switches(hours > 0, on)[0]
         kept = (on >= opened.least_on) & (on <= envelope.most_on) & (starts <= envelope.may_start)
         for name, room in rooms_for(envelope, on, hours).items():
@@ -102,9 +105,9 @@ class Schedules:
         new, hours = np.array(sorted(unit for unit, _ in keys)), self.history(on).hours
         starts, stops = switches(hours > 0, on)
         state = np.where(on, starts + 2 * np.vstack([stops[1:], np.zeros_like(stops[0])]), OFF)
-        place = np.take_along_axis(self._hours.place, state[None], axis=0)[0]
+        place = np.take_along_axis(self.hours.place, state[None], axis=0)[0]
         rested = stops.cumsum(axis=0) == 0
-        rested |= on | (-hours_before(hours, on)[1:] > self._opened.c.rest)
+        rested |= on | (-hours_before(hours, on)[1:] > self.opened.c.rest)
         places = np.vstack([np.where(rested, place, -1), *np.where([on, starts, stops], self._status, -1)])
         places = places[:, self.units[new]].T
         row, term = (places >= 0).nonzero()
@@ -123,9 +126,9 @@ class Schedules:
 
         It passes over daily starts and ramps, and over the times of a unit for which one gives way.
         """
-        opened, envelope, units, terms = self._opened, self._envelope, self.units, self._envelope.terms
+        opened, envelope, units, terms = self.opened, self._envelope, self.units, self._envelope.terms
         count, each = len(envelope.fallback), np.arange(len(units))
-        place = self._hours.place[..., units]
+        place = self.hours.place[..., units]
         by_state = np.where(place >= 0, costs[place], 0)
         being_on, starting, stopping = costs[self._status[..., units]]
         run, first, last, only = by_state[:OFF] + being_on + opened.running[:, units]

@@ -11,9 +11,11 @@ import numpy as np
 from replay.arrays import Flags, Floats, Ints
 from replay.errors import DayError
 from replay.inputs.reshaping import with_columns
-from replay.inputs.terms import History, switches
+from replay.inputs.terms import switches
 from replay.markets.clearing import Clearing
 from replay.markets.day_ahead.by_prices.dual import Dual, Unsuited
+from replay.markets.day_ahead.by_prices.mending import costs_in, mended
+from replay.markets.day_ahead.by_prices.schedules import Schedules
 from replay.markets.day_ahead.secure import Secure, Solved, enforce, gap_of
 from replay.markets.rule_lists import DISPATCH
 from replay.rules.base.curves import offered_cost
@@ -31,8 +33,8 @@ _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.05, 0.003
 _STRETCHES = (0.7, 0.85, 1, 1.2, 1.5, 4)  # of the first prices, which fill the pool
 _STEPS, _MOST_ROUNDS, _LOSS_ROUNDS = 20, 40, 4
 _BATCH, _MOST_BATCHES = 0.4, 10  # the share of the doubt that is rounded at once
-_ATTEMPTS, _SETTLING_ROUNDS = 6, 6
-_REGULATES_MW = 0.05  # of what the unit could give
+_ATTEMPTS, _SETTLING_ROUNDS, _MENDINGS = 3, 3, 6
+_REGULATES_SHARE = 0.05  # of what the unit could give
 
 
 def commit_by_prices(request: Request, envelope: Envelope, gap: float, deadline: float) -> Solved | None:
@@ -41,37 +43,56 @@ def commit_by_prices(request: Request, envelope: Envelope, gap: float, deadline:
         found = _Search(request, envelope, gap, deadline).run()
     except Unsuited:
         return None
-    gc.collect()  # a window and its rules refer to each other, and these are large
-    return _dispatched(request, envelope, found, gap, deadline)
+    best, on = None, found.on
+    for _ in range(_MENDINGS + 1):
+        gc.collect()  # a window and its rules refer to each other, and these are large
+        if (tried := _dispatched(found, on, best.limits if best else found.limits)) is None:
+            break
+        solved, costs = tried
+        if best and solved.objective >= best.objective:
+            break
+        best = solved
+        if best.verdict.gap <= gap / 2 or time.perf_counter() > deadline:
+            break
+        on = mended(on, found.schedules, found.costs, costs, best.objective - best.bound)
+        if np.array_equal(on, best.on):
+            break
+    if best and best.verdict.gap > gap and time.perf_counter() > deadline:
+        return (
+            None
+            if best.verdict.shortfall_mwh > 1e-6
+            else replace(best, verdict=replace(best.verdict, timed_out=True))
+        )
+    return best
 
 
 @dataclass(frozen=True)
 class _Found:
     """Arrays are hours x units."""
 
-    history: History
     on: Flags
-    regulating: Flags
+    may_regulate: Flags
     limits: list[Sides]
-    c: Coefficients
-    own_cost: float  # of all but reserve, and output above `counted_mw`
-    counted_mw: Floats
+    schedules: Schedules
+    costs: Floats  # at the prices that prove most
     bound: float
 
 
-def _dispatched(
-    request: Request, envelope: Envelope, found: _Found, gap: float, deadline: float
-) -> Solved | None:
-    """What the commitment really costs, under every rule."""
-    hours, periods = found.history.hours, len(found.on)
-    inputs = with_columns(envelope.inputs, committed=found.on, regulating=found.regulating)
+def _dispatched(found: _Found, on: Flags, limits: list[Sides]) -> tuple[Solved, Floats] | None:
+    """What a commitment really costs, under every rule, and the costs at its prices."""
+    opened, hours, regulating = (
+        found.schedules.opened,
+        found.schedules.history(on).hours,
+        found.may_regulate & on,
+    )
+    inputs = with_columns(opened.inputs, committed=on, regulating=regulating)
     inputs = replace(
         inputs, on_before=hours > 0, hours_before=hours * inputs.hours, given_capability=inputs.capability
     )
-    clearing = Clearing(inputs, periods, (*DISPATCH, partial(Weighed, request=request)))
-    clearing.begin(0, request.start)
-    clearing.rule(FlowLimits).expect(found.limits)
-    _as_in_the_program(clearing.program, found)
+    clearing = Clearing(inputs, len(on), (*DISPATCH, partial(Weighed, request=opened.request)))
+    clearing.begin(0, opened.request.start)
+    clearing.rule(FlowLimits).expect(limits)
+    _as_in_the_program(clearing.program, opened.c, hours > 0, on)
     clearing.before_solve()
     start_by_period(clearing.program)
     secure = Secure(clearing, from_scratch=False)
@@ -80,24 +101,21 @@ def _dispatched(
     except DayError:  # a hard row, which another commitment may meet
         return None
     least, counted = (
-        offered_cost(inputs.offers, np.arange(periods), mw)
-        for mw in (clearing.program.input["base_mw"], found.counted_mw)
+        offered_cost(inputs.offers, np.arange(len(on)), mw)
+        for mw in (clearing.program.input["base_mw"], opened.program.input["base_mw"] + opened.c.floor * on)
     )
-    objective = float(
-        secure.cost() + found.own_cost + clearing.rule(Weighed).offer_scale * (least - counted).sum()
-    )
-    proved = gap_of(objective, found.bound, secure.penalties())
-    late = proved > gap and time.perf_counter() > deadline
-    return secure.solved(
-        (hours > 0, found.on, found.regulating), objective, found.bound, proved, timed_out=late
-    )
+    objective = secure.cost() + opened.offset + float(found.schedules.own_cost(on).sum())
+    objective += opened.offer_scale * float((least - counted).sum())
+    gap = gap_of(objective, found.bound, secure.penalties())
+    solved = secure.solved((hours > 0, on, regulating), objective, found.bound, gap, timed_out=False)
+    return solved, costs_in(clearing, found.schedules, found.costs)
 
 
-def _as_in_the_program(program: Program, found: _Found) -> None:
+def _as_in_the_program(program: Program, c: Coefficients, was_on: Flags, on: Flags) -> None:
     """(C11) and (C13) can ask more of a unit than the dispatch does, above all near a start or a stop."""
-    c, m, (starts, stops) = found.c, program.model.pyomo, switches(found.history.hours > 0, found.on)
+    m, (starts, stops) = program.model.pyomo, switches(was_on, on)
     top, schedule = c.near_a_switch(starts, np.vstack([stops[1:], np.zeros_like(stops[0])]))
-    running = found.on & np.isin(np.arange(len(found.history.hours)), c.decided)
+    running = on & np.isin(np.arange(len(was_on)), c.decided)
     target, ceiling = program.input["schedule_target"], program.input["ceiling_mw"]
     target[:] = np.where(running[:, m.scheduled], schedule[:, m.scheduled], target)
     top = top if m.alpha else c.ceiling
@@ -132,6 +150,7 @@ class _Search:
     def run(self) -> _Found:
         self._find_prices()
         dual, free, best = self._dual, self._everyone, None
+        costs = dual.exact_costs()
         for _ in range(_ATTEMPTS):
             on = self._round(free)
             estimate = dual.estimate()
@@ -139,17 +158,16 @@ class _Search:
                 best = (
                     estimate,
                     on,
-                    self._regulating(on),
+                    self._may_regulate(),
                     self._clearing.rule(FlowLimits).sides(dual.lately_priced),
                 )
             if gap_of(best[0], self._bound, 0) <= 0.8 * self._gap or self._late:
                 break
             free = self._regretful()
         assert best is not None
-        opened, on = self._opened, best[1]
-        cost = float(self._schedules.own_cost(on).sum()) + opened.offset
-        counted = opened.program.input["base_mw"] + opened.c.floor * on
-        return _Found(self._schedules.history(on), *best[1:], opened.c, cost, counted, self._bound)
+        added = self._opened.program.added
+        added.drop(added.ids)  # to spare memory
+        return _Found(*best[1:], self._schedules, costs, self._bound)
 
     def _step(self, steps: int, free: Flags, *, losses: bool = False) -> None:
         """Improve the prices, pool the free units' best schedules, and add the rows that are violated."""
@@ -163,7 +181,10 @@ class _Search:
         dual.take_rows()
 
     def _find_prices(self) -> None:
-        self._softness = _FIRST_SOFTNESS
+        # Reliability pays far more for capacity, in the hours that lack it, than for energy in the rest.
+        self._softness = _FIRST_SOFTNESS * max(self._dual.peak / self._dual.level, 1) ** (
+            self._opened.offer_scale < 1
+        )
         for stretch in _STRETCHES:
             self._dual.look(self._everyone, stretch)
         for rounds in range(_MOST_ROUNDS):
@@ -177,7 +198,7 @@ class _Search:
             gain = gap_of(self._bound, before, 0)
             if self._late or (self._softness <= _LAST_SOFTNESS and gain < self._gap / 50):
                 return
-            if gain < self._softness / 10:
+            if gain < min(self._softness, _FIRST_SOFTNESS) / 10:
                 self._softness = max(self._softness / 2.6, _LAST_SOFTNESS)
 
     def _round(self, free: Flags) -> Flags:
@@ -228,12 +249,11 @@ class _Search:
     def _regretful(self) -> Flags:
         return self._dual.regrets() > 1e-6
 
-    def _regulating(self, on: Flags) -> Flags:
-        envelope, reserves, c = self._opened.envelope, self._clearing.rule(ReserveOffers), self._opened.c
-        regulating, held = (
-            on & (envelope.regulating.reserve_mw["reg"] > 0) & reserves.needed,
-            np.zeros(on.shape),
-        )
+    def _may_regulate(self) -> Flags:
+        """A unit that pays for regulating does so only where it is expected to hold regulation."""
+        reserves, c = self._clearing.rule(ReserveOffers), self._opened.c
+        able = (self._opened.envelope.regulating.reserve_mw["reg"] > 0) & reserves.needed
+        held = np.zeros(able.shape)
         held[:, reserves.units["reg"]] = self._clearing.program.value["reg"]
-        regulating[:, c.choosing] &= (held > _REGULATES_MW * c.reg_mw)[:, c.choosing]
-        return np.asarray(regulating)
+        able[:, c.choosing] &= (held > _REGULATES_SHARE * c.reg_mw)[:, c.choosing]
+        return np.asarray(able)

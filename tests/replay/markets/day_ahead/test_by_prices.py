@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from replay.markets.clearing import Clearing
-from replay.markets.day_ahead import commitment
+from replay.markets.day_ahead import commitment, secure
 from replay.markets.day_ahead.by_prices.search import commit_by_prices
 from replay.markets.day_ahead.search import Search
 from replay.markets.rule_lists import DISPATCH
 from replay.rules.commitment.rule import Commitment
+from replay.solver import by_period
 from tests.replay.day_ahead_cases import backup, bids, case
 from tests.replay.harness import by_place, unit
 from tests.replay.markets.day_ahead.test_every_schedule import random_unit
@@ -70,7 +71,7 @@ def test_the_bound_holds_for_the_whole_program_and_the_commitment_costs_what_it_
         compared.append((found, whole_program(request, envelope), whole_program(request, envelope, found)))
         return compared[-1][1]
 
-    monkeypatch.setattr(commitment, "MANY_CHOICES", 0)
+    monkeypatch.setattr(commitment, "LARGE_FLEET", 0)
     monkeypatch.setattr(commitment, "commit_by_prices", compare)
     both(market(seed), "day_ahead.reliability.offer_scale = 0.1", f"market.reserves.alpha = {int(seed == 5)}")
     for found, best, same in compared:
@@ -83,7 +84,7 @@ def test_the_bound_holds_for_the_whole_program_and_the_commitment_costs_what_it_
 def test_a_fleet_of_many_units_needs_no_whole_program(alone, monkeypatch):
     tables = market(1, count=40)
     tables["branches"] = BRANCHES.replace("60", "500").replace("70", "500")
-    monkeypatch.setattr(commitment, "MANY_CHOICES", 100)
+    monkeypatch.setattr(commitment, "LARGE_FLEET", 100)
     monkeypatch.delattr(commitment, "Search")
     cleared = alone(tables, "day_ahead.gap = 0.01")
     assert 0 < cleared.column("commitment_runs", "gap")[0] <= 0.01
@@ -92,8 +93,20 @@ def test_a_fleet_of_many_units_needs_no_whole_program(alone, monkeypatch):
 @pytest.mark.parametrize(("seconds", "status"), [(300, "solved"), (1e-9, "time limit")])
 def test_a_gap_that_prices_cannot_prove_is_left_to_the_whole_program(alone, monkeypatch, seconds, status):
     exact = alone(market(2)).cost
-    monkeypatch.setattr(commitment, "MANY_CHOICES", 0)
+    monkeypatch.setattr(commitment, "LARGE_FLEET", 0)
     cleared = alone(market(2), "day_ahead.gap = 1e-6", f"day_ahead.time_limit_seconds = {seconds}")
     (run,) = cleared.table("commitment_runs").itertuples()
     assert run.status == status
     assert run.cost * (1 - run.gap) - 0.02 <= exact <= run.cost + 0.02
+
+
+def test_a_dispatch_that_starts_from_the_commitments_limits_and_by_period_is_the_same(alone, monkeypatch):
+    tables = market(2) | {"contingencies": "contingency,branch\nlose NS,NS"}
+    tables["branches"] = BRANCHES.replace("60", "20").replace("70", "25")
+    plain = alone(tables)
+    assert "lose NS" in plain.column("day_ahead_constraints", "contingency")
+    for module in (secure, by_period):
+        monkeypatch.setattr(module, "LARGE", 0)
+    started = alone(tables)
+    for table, column in (("day_ahead_system", "cost"), ("day_ahead_prices", "lmp")):
+        assert started.column(table, column) == pytest.approx(plain.column(table, column), abs=0.011)
