@@ -177,10 +177,9 @@ def test_prices_and_limits_under_a_newcomers_headings_are_pointed_to_their_place
     given = frames()
     del given["offer_blocks"]
     given["offers"] = given["offers"].assign(price=20)
-    bus = given["units"]["bus"].iloc[0]
-    given["buses"] = pd.DataFrame({"bus": [bus, "far"]})
+    given["buses"] = pd.DataFrame({"bus": ["A", "B"]})
     given["branches"] = pd.DataFrame(
-        {"branch": ["l"], "from_bus": bus, "to_bus": "far", "x_pu": 0.1, "limit_mw": 9}
+        {"branch": ["l"], "from_bus": "A", "to_bus": "B", "x_pu": 0.1, "limit_mw": 9}
     )
     flows.check(CONFIG, tables=given)
     for remedy in ("their own, offer_blocks", "every unit is offered at 0", "limit goes in rate_a_mw"):
