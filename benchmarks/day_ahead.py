@@ -7,6 +7,7 @@ Each network ends with one line of JSON, for the whole `replay run` process.
 
 import argparse
 import json
+import os
 import shutil
 import sys
 from datetime import timedelta
@@ -105,11 +106,13 @@ def _bids(buses: pd.Series, loads: pd.DataFrame, random: np.random.Generator) ->
 def time_days(config: Path, out: Path) -> dict[str, Any]:
     shutil.rmtree(out, ignore_errors=True)
     replay = str(Path(sys.executable).with_name("replay"))
+    before = os.times()
     usage = measure([replay, "run", str(config), "--out", str(out)], out.with_suffix(".log"))
     runs = pd.read_parquet(out / "commitment_runs")
     return {
         "to_commit": int((pd.read_csv(config.parent / "tables" / "units.csv")["must_run"] == 0).sum()),
         "seconds": round(usage.seconds, 1),
+        "cpu_seconds": round(sum(os.times()[2:4]) - sum(before[2:4]), 1),
         "peak_gb": round(usage.peak_gb, 2),
         "commitment_seconds": round(runs["seconds"].sum(), 1),
         "gap": round(runs.loc[runs["stage"] == "day-ahead", "gap"].max(), 6),

@@ -74,7 +74,7 @@ def commitment_tables(cleared: Cleared, schedule: Schedule) -> Pieces:
     warmth = np.where(on & (before[:-1] < 0), terms.warmth(-before[:-1]), -1)
     stage = np.where(on, schedule.stage[:periods], len(STAGES))
     stage, warmth = schedule.by_hour(stage).min(axis=1), schedule.by_hour(warmth).max(axis=1)
-    regulating, paid = schedule.by_hour(schedule.regulating).any(axis=1), schedule.by_hour(paid).sum(axis=1)
+    regulating, paid = schedule.by_hour(schedule.regulating).max(axis=1), schedule.by_hour(paid).sum(axis=1)
     rows = [
         (
             inputs.intervals.starts[t],

@@ -26,7 +26,7 @@ class _Axis(NamedTuple):
 
 
 def tiled(pattern: Model, periods: int) -> Model | None:
-    """The same matrix as Pyomo would give, or nothing if the pattern's periods are not alike."""
+    """The same matrix as Pyomo would give, or nothing if the periods differ. It uses up the pattern."""
     if not pattern.pyomo.is_by_period():
         return None
     again = _repeated(pattern, PATTERN_PERIODS)
@@ -37,7 +37,10 @@ def tiled(pattern: Model, periods: int) -> Model | None:
         and all(np.array_equal(getattr(again, name), getattr(pattern, name)) for name in vectors)
         and not ((again.matrix != pattern.matrix).nnz or (again.on_inputs != pattern.on_inputs).nnz)
     )
-    return _repeated(pattern, periods) if alike else None
+    model = _repeated(pattern, periods) if alike else None
+    for component in list(pattern.pyomo.component_objects()) if model else ():  # they take much memory
+        pattern.pyomo.del_component(component)
+    return model
 
 
 def _axis(members: list[Any], parts: dict[str, slice], periods: int) -> _Axis:
@@ -95,5 +98,5 @@ def _repeated(pattern: Model, periods: int) -> Model | None:
             setattr(model, name, getattr(pattern, name)[axis.origin])
     lists = {"constraints": rows, "variables": columns, "input_variables": inputs, "parameters": factors}
     for name, axis in lists.items():
-        setattr(model, name, list(map(getattr(pattern, name).__getitem__, axis.origin.tolist())))
+        setattr(model, name, [None] * len(axis.origin))  # only the Pyomo route needs more than their count
     return model

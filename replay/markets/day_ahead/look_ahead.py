@@ -20,8 +20,9 @@ def look_ahead(sight: Foresight, cleared: Cleared, schedule: Schedule) -> Schedu
     inputs, rules = sight.inputs, sight.inputs.settings.day_ahead.look_ahead_commitment
     in_an_hour, in_market, opening = 60 // rules.every_minutes, offered(cleared), cleared.plan.history
     addable = in_market & inputs.fleet.having("fast_start", True)
-    hourly = schedule.stage, schedule.regulating, schedule.output_mw, flag(cleared.inputs, "must_run")
-    stage, regulating, output, must_run = (each.repeat(in_an_hour, axis=0) for each in hourly)
+    hour = np.arange(len(schedule.stage)).repeat(in_an_hour)
+    stage, regulating, output = schedule.stage[hour], schedule.regulating[hour], schedule.output_mw[hour]
+    must_run = flag(cleared.inputs, "must_run")[hour]
     count, earlier, runs = min(len(inputs.intervals), len(stage)), stage >= 0, list(schedule.runs)
     on, given = earlier.copy(), inputs.offers.columns["committed"][:count] == 1
     really_available = sight.available_mw(np.inf) > 0

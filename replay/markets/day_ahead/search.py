@@ -52,7 +52,7 @@ class Search:
 
     def run(self, known: Solved | None = None) -> Solved:
         program, secure, bound, best = self._program, self._secure, -np.inf, _Found(None)
-        if known and known.verdict.shortfall_mwh <= _WHOLE:  # one that falls short is no answer, however late
+        if known:
             bound, best = known.bound, self._start_from(known)
             if not self._relaxed_in_time():
                 return replace(known, verdict=replace(known.verdict, timed_out=True))

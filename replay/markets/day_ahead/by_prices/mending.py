@@ -30,18 +30,22 @@ def costs_in(dispatch: Clearing, schedules: Schedules, best: Floats) -> Floats:
     return costs
 
 
-def mended(on: Flags, schedules: Schedules, best: Floats, now: Floats, excess: float) -> Flags:
-    """Add hours to the few units that gain most at the costs `now`, for what they lose at the `best`."""
+def mended(
+    on: Flags, schedules: Schedules, best: Floats, now: Floats, excess: float, *, adding: bool
+) -> Flags:
+    """Change the few schedules that gain most at the costs `now`, for what they lose at the `best`."""
     for share in _BLENDS:
         schedules.look(best + share * (now - best), np.ones(len(schedules.units), dtype=bool))
     schedules.allow(np.ones(len(schedules.on), dtype=bool))
     pool, on = schedules.pool, on.copy()
     taken = np.flatnonzero((schedules.on == on[:, schedules.units].T[pool.choice]).all(axis=1))[pool.choice]
     then, at_best = pool.costs(now), pool.costs(best)
-    worth = np.minimum(then[taken] - then, excess) / ((at_best - at_best[taken]).clip(min=0) + excess / 20)
-    worth *= (schedules.on >= schedules.on[taken]).all(axis=1)
+    small = min(excess / 20, 1e-4 * abs(at_best[taken[pool.firsts]]).sum()) + 1e-9
+    worth = np.minimum(then[taken] - then, excess) / ((at_best - at_best[taken]).clip(min=0) + small)
+    if adding:
+        worth *= (schedules.on >= schedules.on[taken]).all(axis=1)
     order = np.argsort(-worth, kind="stable")
     order = order[np.sort(np.unique(pool.choice[order], return_index=True)[1])][:_UNITS_AT_ONCE]
-    order = order[worth[order] > 0]
+    order = order[worth[order] > worth.max(initial=0) / 10]
     on[:, schedules.units[pool.choice[order]]] = schedules.on[order].T
     return on

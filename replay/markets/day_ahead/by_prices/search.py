@@ -33,36 +33,34 @@ _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.05, 0.003
 _STRETCHES = (0.7, 0.85, 1, 1.2, 1.5, 4)  # of the first prices, which fill the pool
 _STEPS, _MOST_ROUNDS, _LOSS_ROUNDS = 20, 40, 4
 _BATCH, _MOST_BATCHES = 0.4, 10  # the share of the doubt that is rounded at once
-_ATTEMPTS, _SETTLING_ROUNDS, _MENDINGS = 3, 3, 6
+_ATTEMPTS, _SETTLING_ROUNDS, _MENDINGS = 3, 3, 8
+_NOTHING_MWH = 1e-4
 _REGULATES_SHARE = 0.05  # of what the unit could give
 
 
 def commit_by_prices(request: Request, envelope: Envelope, gap: float, deadline: float) -> Solved | None:
-    """The best that it finds, which may miss the gap."""
+    """The best that it finds, which may miss the gap but meets every requirement."""
     try:
         found = _Search(request, envelope, gap, deadline).run()
     except Unsuited:
         return None
-    best, on = None, found.on
-    for _ in range(_MENDINGS + 1):
-        gc.collect()  # a window and its rules refer to each other, and these are large
-        if (tried := _dispatched(found, on, best.limits if best else found.limits)) is None:
+    if (first := _dispatched(found, found.on, found.limits)) is None:
+        return None
+    (best, costs), adding, failures = first, True, 0
+    for _ in range(_MENDINGS):
+        good = best.verdict.gap <= gap / (1 if failures else 2) and best.verdict.shortfall_mwh < _NOTHING_MWH
+        if good or failures == 2 or time.perf_counter() > deadline:
             break
-        solved, costs = tried
-        if best and solved.objective >= best.objective:
-            break
-        best = solved
-        if best.verdict.gap <= gap / 2 or time.perf_counter() > deadline:
-            break
-        on = mended(on, found.schedules, found.costs, costs, best.objective - best.bound)
-        if np.array_equal(on, best.on):
-            break
-    if best and best.verdict.gap > gap and time.perf_counter() > deadline:
-        return (
-            None
-            if best.verdict.shortfall_mwh > 1e-6
-            else replace(best, verdict=replace(best.verdict, timed_out=True))
-        )
+        on = mended(best.on, found.schedules, found.costs, costs, best.objective - best.bound, adding=adding)
+        tried = None if np.array_equal(on, best.on) else _dispatched(found, on, best.limits)
+        if tried and tried[0].objective < best.objective:
+            (best, costs), failures = tried, 0
+        else:
+            adding, failures = not adding, failures + 1
+    if best.verdict.shortfall_mwh >= _NOTHING_MWH:  # only the whole program can show that it is unavoidable
+        return None
+    if best.verdict.gap > gap and time.perf_counter() > deadline:
+        return replace(best, verdict=replace(best.verdict, timed_out=True))
     return best
 
 
@@ -80,6 +78,7 @@ class _Found:
 
 def _dispatched(found: _Found, on: Flags, limits: list[Sides]) -> tuple[Solved, Floats] | None:
     """What a commitment really costs, under every rule, and the costs at its prices."""
+    gc.collect()  # the last window and its rules refer to each other, and are large
     opened, hours, regulating = (
         found.schedules.opened,
         found.schedules.history(on).hours,
