@@ -39,9 +39,9 @@ def test_the_runner_times_a_whole_run_and_a_peer_that_agrees(tmp_path, capsys):
 
 def test_a_peer_is_compared_only_if_it_agrees():
     agreeing = markdown({"base": BASE, "egret": {**EGRET, "agrees": True}})
-    assert "| at least 50 times | 60 times | yes |" in agreeing
+    assert "| at least 200 times | 60 times | no |" in agreeing
     differing = markdown({"base": BASE, "egret": {**EGRET, "agrees": False}})
-    assert "| at least 50 times | not measured |" in differing
+    assert "| at least 200 times | not measured |" in differing
     assert "answers differ" in differing
 
 

@@ -161,12 +161,12 @@ def test_bad_input_leaves_the_last_results_as_they_were(config, run, unbroken):
 def test_passing_faults_are_retried_and_a_days_own_are_not(run, monkeypatch, faults, tries, error):
     clear, tried = one_day.clear_markets, []
 
-    def faulty(inputs, state):
-        if str(inputs.day) == DAYS[1]:
-            tried.append(inputs.day)
+    def faulty(loaded, *others, **named):
+        if str(loaded.inputs.day) == DAYS[1]:
+            tried.append(loaded.inputs.day)
             if len(tried) <= len(faults):
                 raise faults[len(tried) - 1]
-        return clear(inputs, state)
+        return clear(loaded, *others, **named)
 
     monkeypatch.setattr(one_day, "clear_markets", faulty)
     result = run(overrides={"cluster.retry_seconds": 0})
