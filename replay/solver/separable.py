@@ -52,7 +52,7 @@ class Segments:
 
 
 class Curvature:
-    """A lower bound `rows.T @ rows` on a fixed Hessian, exact along the directions that it has been shown."""
+    """A lower bound `rows.T @ rows` on a Hessian, near it along the directions that it has been shown."""
 
     def __init__(self, variables: int) -> None:
         self.rows: Floats = np.zeros((0, variables))
@@ -61,8 +61,12 @@ class Curvature:
         """`change` is the Hessian times `step`."""
         if len(self.rows) >= _MOST_DIRECTIONS:
             self.rows = np.linalg.eigh(self.rows @ self.rows.T)[1][:, -_DIRECTIONS_KEPT:].T @ self.rows
-        missing = change - (self.rows @ step) @ self.rows
-        if (along := float(missing @ step)) > 1e-4 * float(change @ step) + 1e-12:
+        whole, modelled = float(change @ step), self.rows @ step
+        if modelled @ modelled > 1.05 * whole + 1e-12:  # the Hessian has drifted, and this is no lower bound
+            self.rows, modelled = self.rows[:0], modelled[:0]
+        missing = change - modelled @ self.rows
+        # Where little is missing, drift and rounding would be blown up into a direction of their own.
+        if (along := float(missing @ step)) > 0.05 * whole + 1e-12:
             self.rows = np.vstack([self.rows, missing / np.sqrt(along)])
 
 

@@ -69,15 +69,18 @@ def test_newtons_method_meets_a_balance_and_a_limit():
     assert balance(curves, *rows, np.array([350.0, 100]), np.zeros(2)) is None
 
 
-def test_a_curvature_is_exact_along_what_it_was_shown_and_never_too_large():
+@pytest.mark.parametrize("drift", [0, 0.01])
+def test_a_curvature_stays_near_a_hessian_even_one_that_drifts(drift):
+    """The reference moves with the loads, and the losses' Hessian with it."""
     rng = np.random.default_rng(0)
-    root = rng.normal(size=(40, 40))
-    hessian, curvature = root.T @ root, Curvature(40)
-    for step in rng.normal(size=(60, 40)):
+    root, curvature = rng.normal(size=(8, 40)), Curvature(40)
+    for step in rng.normal(size=(300, 40)):
+        root = root + drift * rng.normal(size=root.shape)
+        hessian = root.T @ root
         curvature.learn(step, hessian @ step)
         model = curvature.rows.T @ curvature.rows
-        assert model @ step == near(hessian @ step, 1e-6)
-        assert np.linalg.eigvalsh(hessian - model).min() > -1e-6
+        assert step @ model @ step == pytest.approx(step @ hessian @ step, rel=0.051)
+        assert np.linalg.norm(model, 2) < (2 if drift else 1 + 1e-6) * np.linalg.norm(hessian, 2)
 
 
 def test_a_first_basis_in_place_of_presolve_changes_no_result(clear, monkeypatch):
