@@ -1,4 +1,4 @@
-"""Build the benchmark cases, time whole runs and peers on them, and print the tables of docs/performance.md.
+"""Build the benchmark cases, time whole runs and peers on them, and print the results as tables.
 
 Cases and results are kept in the work folder, so the tables show the latest result of every scenario.
 """
