@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from replay.arrays import Floats
 from replay.inputs.status import least_run
 from replay.inputs.terms import costs_of
 from replay.rules.base.rule import Equations, Rule, members
@@ -52,8 +51,3 @@ class FractionalCommitment(Rule[None]):
         most = np.where(window.on, window.ceiling_mw, np.maximum(can.ceiling_mw[window.epochs], 0))
         program.factor["most_mw"], program.factor["least_mw"] = most[:, fast], window.floor_mw[:, fast]
         program.input["floor_mw"][self._partly[:, window.rule(ReserveOffers).units["reg"]]] = -np.inf
-        self._capacity_price = window.rule(ReserveOffers).capacity_price
-        self._capacity_price[fast] = program.cost["committed"][0] / most[0, fast].clip(min=1e-9)
-
-    def surcharges(self) -> list[tuple[Floats, Floats]]:
-        return [(np.zeros(len(self._fast)), self._capacity_price)]

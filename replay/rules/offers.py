@@ -93,6 +93,7 @@ class EnergyOffers(Rule[None]):
             run, units = np.diff(mw), np.repeat(self._sloped, mw.shape[1] - 1)
             sloped = units, mw[:, :-1], run, price[:, :-1], np.diff(price) / np.maximum(run, 1e-9)
             parts = [np.concatenate([own, more.ravel()]) for own, more in zip(parts, sloped, strict=True)]
+        parts.append(np.zeros((len(parts[0]), 0)))
         return Segments(*parts).only((parts[2] > 1e-9).nonzero()[0])
 
     def cut_around(self, output_mw: Floats) -> None:

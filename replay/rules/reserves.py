@@ -85,7 +85,6 @@ class ReserveOffers(Rule[None]):
         model = self.program.model
         self._factors = {product: model.matrix[:, model.columns[product]].T.tocsr() for product in PRODUCTS}
         self._own_cost = {product: self.program.cost[product].copy() for product in PRODUCTS}  # a user's
-        self.capacity_price = np.zeros(len(self.window.names))  # what another rule charges for a MW on line
         inputs, rest = self.inputs, least_rest(self.inputs.fleet, self.inputs.offers)
         # Intervals x units: off line, and short of the minimum down time.
         self.resting = np.zeros((len(inputs.intervals), len(rest)), dtype=bool)
@@ -127,30 +126,6 @@ class ReserveOffers(Rule[None]):
             raised * can.emergency_reserve_mw[window.epochs], can.contingency_mw[window.epochs]
         )
         self.program.input["contingency_mw"] = together[:, self._several]
-
-    def surcharges(self) -> list[tuple[Floats, Floats]]:
-        """The reserve that output displaces near a unit's limits, at the last solve's prices."""
-        program, window = self.program, self.window
-        if "requirement" not in program.dual:
-            return []
-        duals, rows = np.zeros(len(program.dual.flat)), program.model.rows["requirement"]
-        duals[rows] = program.dual.flat[rows]
-        gain, most = np.zeros((2, len(ONLINE), len(window.names)))
-        for row, product in enumerate(ONLINE):
-            units = self.units[product]
-            gain[row, units] = (
-                self._factors[product] @ duals - program.cost[product][0] - self.capacity_price[units]
-            )
-            most[row, units] = program.upper[product][0]
-        gain = np.where((gain > SAME_PRICE) & (most > 0), gain, 0)
-        reg, other, reg_mw, other_mw = gain[0], gain[1:].max(axis=0), most[0], most[1:].max(axis=0)
-        ceiling, floor = window.ceiling_mw[0], window.floor_mw[0]
-        return [
-            (ceiling - reg_mw - other_mw, np.minimum(reg, other)),
-            (ceiling - np.where(reg > other, reg_mw, other_mw), np.abs(reg - other)),
-            (floor, -reg),
-            (floor + reg_mw, reg),
-        ]
 
     def share_ties(self, t: int, sharing: Sharing) -> None:
         program = self.program

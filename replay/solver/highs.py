@@ -32,6 +32,20 @@ def load_highs(
     return highs
 
 
+def set_options(highs: Any, options: Mapping[str, object]) -> None:
+    for name, value in {**_OPTIONS, **options}.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise InputError(
+                f"solver.options: HiGHS does not take {name} = {value!r}. See its list of options."
+            )
+
+
+def solution_in(highs: Any) -> Solution:
+    found = highs.getSolution()
+    values, duals = found.col_value, found.row_dual
+    return Solution(np.fromiter(values, float, len(values)), np.fromiter(duals, float, len(duals)))
+
+
 def allow_threads(options: Mapping[str, object]) -> None:
     """HiGHS keeps its first pool of threads for the life of the process, and refuses any other size."""
     if "threads" in options:
@@ -64,11 +78,7 @@ class HighsSolver:
             ) from None
         if len(integers := np.flatnonzero(model.integer)):
             self.highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
-        for name, value in {**_OPTIONS, **options}.items():
-            if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
-                raise InputError(
-                    f"solver.options: HiGHS does not take {name} = {value!r}. See its list of options."
-                )
+        set_options(self.highs, options)
         allow_threads(options)
         self._time_limit: float = self.highs.getOptions().time_limit
 
@@ -105,9 +115,7 @@ class HighsSolver:
         return self.solution()
 
     def solution(self) -> Solution:
-        found = self.highs.getSolution()
-        values, duals = found.col_value, found.row_dual
-        return Solution(np.fromiter(values, float, len(values)), np.fromiter(duals, float, len(duals)))
+        return solution_in(self.highs)
 
     def update(self) -> None:
         """Bring HiGHS's copy up to date."""
@@ -117,9 +125,7 @@ class HighsSolver:
         self._edit_factors()
         if program.wiring is not self._wiring:
             self._rewire()
-        cost = np.concatenate([program.cost.flat, added.slack_cost.ravel()])
-        lower = np.concatenate([program.lower.flat, np.zeros(2 * len(added))])
-        upper = np.concatenate([program.upper.flat, added.slack_upper.ravel()])
+        cost, lower, upper = program.columns()
         row_lower, row_upper = program.row_bounds()
         if len(at := np.flatnonzero(cost != self._cost)):
             _accepted(highs.changeColsCost(len(at), at, cost[at]))

@@ -139,6 +139,7 @@ class Program:
         self._wiring: sparse.csc_array | None = None
         # Gives columns x these columns: how others follow each at no cost, as flows follow an output.
         self.carry: Callable[[Ints], sparse.csc_array] | None = None
+        self.shortcut: Callable[[], Solution | None] | None = None  # may find the next solve's optimum sooner
         self.solves = 0
         self.defined: tuple[slice, slice] | None = None  # a first basis: columns, and a row for each
         self._prices_of_inputs: dict[str, sparse.csr_array] = {}
@@ -186,8 +187,18 @@ class Program:
         )
         return np.concatenate([lower, self.added.lower]), np.concatenate([upper, self.added.upper])
 
+    def columns(self) -> tuple[Floats, Floats, Floats]:
+        """The costs, the lower bounds and the upper ones, with those of the added rows' slacks."""
+        added = self.added
+        return (
+            np.concatenate([self.cost.flat, added.slack_cost.ravel()]),
+            np.concatenate([self.lower.flat, np.zeros(2 * len(added))]),
+            np.concatenate([self.upper.flat, added.slack_upper.ravel()]),
+        )
+
     def solve(self) -> None:
-        self.take(self.solver.solve())
+        shortcut, self.shortcut = self.shortcut, None
+        self.take((shortcut and shortcut()) or self.solver.solve())
 
     def cost_of(self, solution: Solution) -> float:
         return float(np.r_[self.cost.flat, self.added.slack_cost.ravel()] @ solution.values)

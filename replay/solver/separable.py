@@ -4,7 +4,7 @@ It finds in a few small steps what a linear program would approach in many solve
 answer is only where a linear program is best cut.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
@@ -12,9 +12,9 @@ from scipy.optimize import nnls
 
 from replay.arrays import Floats, Ints
 
-_MOST_STEPS = 60
+_MOST_STEPS = 100
 _MET = 1e-3  # a row's residual
-_DIRECTIONS_KEPT, _MOST_DIRECTIONS = 15, 25
+_DIRECTIONS_KEPT, _MOST_DIRECTIONS = 20, 30
 
 
 @dataclass(frozen=True)
@@ -26,29 +26,31 @@ class Segments:
     width: Floats
     price: Floats
     slope: Floats
+    uses: Floats  # segments x the last rows: factors of its own, on top of its variable's
 
     def only(self, kept: Ints) -> "Segments":
-        numbers = (each[kept] for each in (self.start, self.width, self.price, self.slope))
-        return Segments(self.variable[kept], *numbers)
+        return Segments(*(array.take(kept, axis=0) for array in vars(self).values()))
 
-    def dearer(self, above: Floats, extra: Floats) -> "Segments":
-        """With `extra` on each variable's cost beyond a point. Both are by variable."""
-        extra = extra[self.variable]
-        below = np.where(extra != 0, np.clip(above[self.variable] - self.start, 0, self.width), self.width)
-        split = Segments(
-            np.tile(self.variable, 2),
-            np.concatenate([self.start, self.start + below]),
-            np.concatenate([below, self.width - below]),
-            np.concatenate([self.price, self.price + self.slope * below + extra]),
-            np.tile(self.slope, 2),
-        )
-        return split.only(split.width.nonzero()[0])
+    def __add__(self, more: "Segments") -> "Segments":
+        return Segments(*map(np.concatenate, zip(vars(self).values(), vars(more).values(), strict=True)))
+
+    @classmethod
+    def steps(cls, variable: Ints, width: Floats, price: Floats, uses: Floats, spread: float) -> "Segments":
+        """Flat ones, each tilted to rise by `spread` around its price."""
+        return cls(variable, np.zeros(len(width)), width, price - spread / 2, spread / width, uses)
 
     def drawn_to(self, centre: Floats, stiffness: float) -> "Segments":
         """With a cost on moving from `centre`, where that is needed to give a segment the least slope."""
         more = np.maximum(stiffness - self.slope, 0)
         price = self.price - more * (centre[self.variable] - self.start).clip(0, self.width)
-        return Segments(self.variable, self.start, self.width, price, self.slope + more)
+        return replace(self, price=price, slope=self.slope + more)
+
+    def price_above(self, points: Floats) -> Floats:
+        """By variable: the marginal cost just above a point, which is infinite beyond the last segment."""
+        into = points[self.variable] - self.start
+        at, prices = np.flatnonzero(into < self.width - 1e-6), np.full(len(points), np.inf)
+        np.minimum.at(prices, self.variable[at], (self.price + self.slope * np.maximum(into, 0))[at])
+        return prices
 
 
 class Curvature:
@@ -71,35 +73,53 @@ class Curvature:
 
 
 def balance(
-    segments: Segments, equal: Floats, give: Floats, limits: Floats, sides: Floats, duals: Floats
+    segments: Segments, rows: Floats, give: Floats, sides: Floats, duals: Floats, reach: float
 ) -> tuple[Floats, Floats] | None:
     """What is taken of each segment, and the duals; or nothing, if no answer is near.
 
-    The rows are `equal @ x + give * dual == side` and then `limits @ x <= side`, where x is the sum of what
-    is taken of each variable's segments. `duals` is where to start.
+    The first rows are `row @ x + give * dual == side` and the rest `row @ x <= side`, where x is the sum of
+    what is taken of each variable's segments. `duals` is where to start, and `reach` about how far the worth
+    of a segment is expected to move: those that are further from their prices are at first passed over.
     """
-    count, free, duals = equal.shape[1], len(equal), duals.copy()
-    rows, give = np.vstack([equal, limits]), np.concatenate([give, np.zeros(len(limits))])
-    wanted = ((duals @ rows)[segments.variable] - segments.price) / segments.slope
-    for _ in range(_MOST_STEPS):
-        taken = np.clip(wanted, 0, segments.width)
-        residual = sides - rows @ np.bincount(segments.variable, taken, count) - give * duals
-        counts = (duals < 0) | (residual < -_MET)
-        counts[:free] = True
-        at = counts.nonzero()[0]
-        if np.abs(residual[at]).max() <= _MET:
-            return taken, duals
-        inside = ((wanted > 0) & (wanted < segments.width)).nonzero()[0]
-        moving = rows.take(segments.variable[inside], axis=1)[at] / np.sqrt(segments.slope[inside])
-        step = _newton_step(moving @ moving.T + np.diag(give[at]), residual[at], duals[at][free:])
-        if step is None:
-            return None
-        speed = (np.bincount(at, step, len(duals)) @ rows)[segments.variable] / segments.slope
-        share = _best_share(segments, wanted, speed, float(step @ residual[at]), float(give[at] @ step**2))
-        duals[at] += share * step
-        duals[free:][duals[free:] > -1e-9] = 0
-        wanted += share * speed
-    return None
+    free, duals, own = len(give), duals.copy(), len(rows) - segments.uses.shape[1]
+    give, steps = np.concatenate([give, np.zeros(len(rows) - free)]), 0
+    while True:
+        gain = (duals @ rows)[segments.variable] + segments.uses @ duals[own:] - segments.price
+        taken = np.clip(gain / segments.slope, 0, segments.width)
+        at = np.flatnonzero((gain > -reach) & (gain < segments.slope * segments.width + reach))
+        near, factors = segments.only(at), rows.take(segments.variable[at], axis=1)
+        factors[own:] += near.uses.T
+        hessian, was_inside = np.diag(give), np.zeros(len(at), dtype=bool)
+        wanted, moved, taken[at] = gain[at] / near.slope, 0.0, 0
+        left = sides - rows @ np.bincount(segments.variable, taken, rows.shape[1])
+        left[own:] -= taken @ segments.uses
+        while moved < reach:
+            taken[at] = some = np.minimum(np.maximum(wanted, 0), near.width)
+            residual = left - factors @ some - give * duals
+            counts = (duals < 0) | (residual < -_MET)
+            counts[:free] = True
+            on = counts.nonzero()[0]
+            if np.abs(residual[on]).max() <= _MET:
+                return taken, duals
+            inside = (wanted > 0) & (wanted < near.width)
+            turned, was_inside = (inside != was_inside).nonzero()[0], inside
+            moving = factors.take(turned, axis=1)
+            hessian += (moving * (np.where(inside[turned], 1, -1) / near.slope[turned])) @ moving.T
+            found = _newton_step(hessian.take(on, 0).take(on, 1), residual[on], duals[on][free:])
+            if found is None or (steps := steps + 1) > _MOST_STEPS:
+                return None
+            step = np.zeros(len(duals))
+            step[on] = found
+            speed = step @ factors / near.slope
+            share = _best_share(near, wanted, speed, float(step @ residual), float(give @ step**2))
+            move = share * (np.abs(step @ rows).max() + np.abs(step[own:]).sum())
+            if moved + move > reach:  # beyond it, segments that were passed over have their say
+                share *= (reach - moved) / move
+            duals += share * step
+            duals[free:][duals[free:] > -1e-9] = 0
+            wanted += share * speed
+            moved += move
+        reach *= 2
 
 
 def _newton_step(hessian: Floats, gradient: Floats, bounded: Floats) -> Floats | None:

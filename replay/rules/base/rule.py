@@ -135,10 +135,6 @@ class Rule(Generic[_Data]):
     def follow_reach(self) -> None:
         """Set what depends on that."""
 
-    def surcharges(self) -> list[tuple[Floats, Floats]]:
-        """By unit: an output, and about what the rule adds to the cost of a MW above it. For `Aiming`."""
-        return []
-
     def before_solve(self) -> None:
         """Make a change that has waited for all the checks."""
 

@@ -62,11 +62,11 @@ def test_losses_linearised_once_take_the_flows_that_the_units_ramp_from(clear):
 
 def test_newtons_method_meets_a_balance_and_a_limit():
     # Costs of 10 + 0.1 x and 20 + 0.1 y, with x + y = 150 and x <= 100.
-    curves = Segments(np.arange(2), np.zeros(2), np.full(2, 200.0), np.array([10.0, 20]), np.full(2, 0.1))
-    rows = np.ones((1, 2)), np.zeros(1), np.array([[1.0, 0]])
-    taken, duals = balance(curves, *rows, np.array([150.0, 100]), np.zeros(2))
+    numbers = np.zeros(2), np.full(2, 200.0), np.array([10.0, 20]), np.full(2, 0.1)
+    curves, rows = Segments(np.arange(2), *numbers, np.zeros((2, 0))), np.array([[1.0, 1], [1, 0]])
+    taken, duals = balance(curves, rows, np.zeros(1), np.array([150.0, 100]), np.zeros(2), reach=1)
     assert (taken, duals) == (near([100, 50]), near([25, -5]))
-    assert balance(curves, *rows, np.array([350.0, 100]), np.zeros(2)) is None
+    assert balance(curves, rows, np.zeros(1), np.array([350.0, 100]), np.zeros(2), reach=1) is None
 
 
 @pytest.mark.parametrize("drift", [0, 0.01])

@@ -1,0 +1,94 @@
+"""Split a model into small blocks, one around each leading column, and the rows that join them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from replay.arrays import Flags, Ints
+from replay.solver.model import Model
+
+# What is beyond these is left as it was last solved.
+_MOST_FOLLOWERS, _MOST_OWN_ROWS, _MOST_SHARED_ROWS = 8, 12, 40
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The first blocks have a leader each. Each of the others is one column of a shared row.
+
+    Blocks are padded to one size with -1. A row stands for one of its bounds: the upper if its sign is 1.
+    """
+
+    columns: Ints  # blocks x (the leader, then its followers)
+    rows: Ints
+    signs: Ints
+    shared: Ints
+    shared_signs: Ints
+    left: Ints  # the rows that are neither a block's, nor shared, nor apart
+
+
+def find_blocks(model: Model, leaders: Ints, apart: Ints, held: Ints) -> Blocks:
+    """The rows `apart` are left out, with the columns that only they have. Those `held` follow nobody."""
+    height, width = model.matrix.shape
+    entries = model.matrix.tocoo()
+    counted = ~np.isin(entries.row, apart)
+    row, column = entries.row[counted], entries.col[counted]
+    owner, able = np.full(width, -1), ~np.isin(np.arange(width), held)
+    owner[leaders] = np.arange(len(leaders))
+    for _ in range(2):  # a follower may share a row only with another follower
+        known = owner[column] >= 0
+        reached = _agreed(row[known], owner[column[known]], height)[row]
+        claimed = _agreed(column[reached >= 0], reached[reached >= 0], width)
+        owner = np.where((owner < 0) & able, claimed, owner)
+    sides = np.c_[model.row_upper < np.inf, model.row_lower > -np.inf]
+    of_row = _agreed(row, owner[column], height)
+    own_rows = np.bincount(of_row + 1, sides.sum(axis=1), len(leaders) + 1)[1:]
+    followers = np.bincount(owner + 1, minlength=len(leaders) + 1)[1:] - 1
+    large = np.flatnonzero((followers > _MOST_FOLLOWERS) | (own_rows > _MOST_OWN_ROWS))
+    owner[leaders] = -1
+    able[leaders] = able[np.isin(owner, large)] = False
+    owner[~able] = -1
+
+    length = np.bincount(row, minlength=height)
+    joining = np.flatnonzero((of_row < 0) & (length > 0) & (sides.sum(axis=1) == 1))
+    shared = np.sort(joining[np.argsort(-length[joining], kind="stable")[:_MOST_SHARED_ROWS]])
+    loose = np.unique(column[np.isin(row, shared) & able[column] & (owner[column] < 0)])
+    count = len(leaders) + len(loose)
+    owner[loose] = np.arange(len(leaders), count)
+    of_row[np.isin(of_row, large)] = -1
+    at, side = np.nonzero(sides & (of_row >= 0)[:, None])
+    followed = np.flatnonzero(owner >= 0)
+    return Blocks(
+        np.c_[np.r_[leaders, np.full(len(loose), -1)], _padded(owner[followed], followed, count)],
+        _padded(of_row[at], at, count),
+        _padded(of_row[at], 1 - 2 * side, count),
+        shared,
+        np.where(sides[shared, 0], 1, -1),
+        np.setdiff1d(np.flatnonzero(of_row < 0), np.r_[shared, apart]),
+    )
+
+
+def places(matrix: sparse.csc_array, rows: Ints, columns: Ints) -> tuple[Ints, Flags]:
+    """Where these entries are in the data of a matrix with sorted rows, and whether they are there at all."""
+    height = matrix.shape[0]
+    keys = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr)) * height + matrix.indices
+    wanted = np.where((rows >= 0) & (columns >= 0), columns * height + rows, -1)
+    at = keys.searchsorted(wanted).clip(max=len(keys) - 1)
+    return at, keys[at] == wanted
+
+
+def _agreed(group: Ints, values: Ints, count: int) -> Ints:
+    """By group: the value that all its members have, or -1."""
+    one = np.full(count, -1)
+    one[group] = values
+    one[group[one[group] != values]] = -1
+    return one
+
+
+def _padded(block: Ints, values: Ints, count: int) -> Ints:
+    order = block.argsort(kind="stable")
+    block = block[order]
+    place = np.arange(len(block)) - block.searchsorted(block)
+    table = np.full((count, place.max(initial=0) + 1), -1)
+    table[block, place] = values[order]
+    return table
