@@ -8,8 +8,8 @@ from scipy import sparse
 from replay.arrays import Flags, Ints
 from replay.solver.model import Model
 
-# What is beyond these is left as it was last solved.
-_MOST_FOLLOWERS, _MOST_OWN_ROWS, _MOST_SHARED_ROWS = 8, 12, 40
+_MOST_FOLLOWERS, _MOST_OWN_ROWS = 8, 12
+_MOST_SHARED_ROWS = 40  # the longest. The rest keep their last duals
 
 
 @dataclass(frozen=True)
@@ -41,21 +41,22 @@ def find_blocks(model: Model, leaders: Ints, apart: Ints, held: Ints) -> Blocks:
         claimed = _agreed(column[reached >= 0], reached[reached >= 0], width)
         owner = np.where((owner < 0) & able, claimed, owner)
     sides = np.c_[model.row_upper < np.inf, model.row_lower > -np.inf]
+    able[leaders] = False
+    in_joining_row = np.bincount(column, _agreed(row, owner[column], height)[row] < 0, width) > 0
+    for spared in (in_joining_row, np.zeros(width, dtype=bool)):  # a large block sheds its followers
+        own_rows = np.bincount(_agreed(row, owner[column], height) + 1, sides.sum(axis=1), len(leaders) + 1)
+        large = (np.bincount(owner + 1) > 1 + _MOST_FOLLOWERS) | (own_rows > _MOST_OWN_ROWS)
+        owner[large[owner + 1] & able & ~spared] = -1
     of_row = _agreed(row, owner[column], height)
-    own_rows = np.bincount(of_row + 1, sides.sum(axis=1), len(leaders) + 1)[1:]
-    followers = np.bincount(owner + 1, minlength=len(leaders) + 1)[1:] - 1
-    large = np.flatnonzero((followers > _MOST_FOLLOWERS) | (own_rows > _MOST_OWN_ROWS))
+    owned = np.bincount(row, owner[column] >= 0, height)
+    joining = np.flatnonzero((of_row < 0) & (owned > 0) & (sides.sum(axis=1) == 1))
+    shared = np.sort(joining[np.argsort(-owned[joining], kind="stable")[:_MOST_SHARED_ROWS]])
+    left = np.setdiff1d(np.flatnonzero(of_row < 0), np.r_[shared, apart])
+    unowned = able[column] & (owner[column] < 0)
+    loose = np.setdiff1d(column[unowned & np.isin(row, shared)], column[np.isin(row, left)])
     owner[leaders] = -1
-    able[leaders] = able[np.isin(owner, large)] = False
-    owner[~able] = -1
-
-    length = np.bincount(row, minlength=height)
-    joining = np.flatnonzero((of_row < 0) & (length > 0) & (sides.sum(axis=1) == 1))
-    shared = np.sort(joining[np.argsort(-length[joining], kind="stable")[:_MOST_SHARED_ROWS]])
-    loose = np.unique(column[np.isin(row, shared) & able[column] & (owner[column] < 0)])
     count = len(leaders) + len(loose)
     owner[loose] = np.arange(len(leaders), count)
-    of_row[np.isin(of_row, large)] = -1
     at, side = np.nonzero(sides & (of_row >= 0)[:, None])
     followed = np.flatnonzero(owner >= 0)
     return Blocks(
@@ -64,7 +65,7 @@ def find_blocks(model: Model, leaders: Ints, apart: Ints, held: Ints) -> Blocks:
         _padded(of_row[at], 1 - 2 * side, count),
         shared,
         np.where(sides[shared, 0], 1, -1),
-        np.setdiff1d(np.flatnonzero(of_row < 0), np.r_[shared, apart]),
+        left,
     )
 
 

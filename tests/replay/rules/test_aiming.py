@@ -6,32 +6,61 @@ import numpy as np
 import pytest
 
 from replay.markets import real_time
-from replay.rules import losses, offers
+from replay.rules import aiming, losses, offers
 from replay.solver.separable import Curvature, Segments, balance
 from tests.replay.harness import case, near, unit
-from tests.replay.random_markets import random_market
+from tests.replay.random_markets import PERIODS, random_market
 
 MARGINAL = 'market.losses = "marginal"'
 
 
+ELMP, ALPHA = 'market.pricing = "elmp"', "market.reserves.alpha = 0.6"
+
+
+def with_fast_starts(tables):
+    tables["units"] = tables["units"].assign(fast_start=lambda rows: rows.index % 2, no_load_cost=173.0)
+    return tables
+
+
 @pytest.mark.parametrize(
-    ("seed", "features"),
+    ("seed", "features", "settings"),
     [
-        (1, ["sloped"]),
-        (2, ["sloped", "contingencies", "outages"]),
-        (3, ["sloped", "reserves"]),
-        (4, ["controls", "reserves", "tight"]),
-        (5, ["contingencies"]),
+        (1, ["sloped"], []),
+        (2, ["sloped", "contingencies", "outages"], []),
+        (3, ["sloped", "reserves"], []),
+        (4, ["controls", "reserves", "tight"], []),
+        (5, ["contingencies"], [ELMP]),
+        (6, ["sloped", "reserves", "ramp products"], [ELMP]),
+        (7, ["reserves", "slow ramps"], [ALPHA]),
+        (8, ["sloped", "reserves"], ["market.reserves.max_unit_share = 0.3"]),
     ],
 )
-def test_aiming_gives_the_prices_of_tangents_alone(clear, monkeypatch, seed, features):
-    tables = random_market(900 + seed, *features)
+def test_aiming_and_sifting_give_the_prices_of_tangents_alone(clear, monkeypatch, seed, features, settings):
+    tables = with_fast_starts(random_market(900 + seed, *features))
     monkeypatch.setattr(losses, "_GAP_MW", 1e-7)  # a finer answer to hold both to
     monkeypatch.setattr(losses, "_RELATIVE_GAP", 1e-8)
-    aimed = clear(tables, MARGINAL).wide("prices", "lmp", "node")
+
+    def prices():
+        return clear(tables, MARGINAL, *settings).wide("prices", "lmp", "node").to_numpy()
+
+    aimed = prices()
+    monkeypatch.setattr(aiming, "_MANY_COLUMNS", 0)
+    sifted = prices()
     monkeypatch.setattr(real_time, "AIMING", ())
-    plain = clear(tables, MARGINAL).wide("prices", "lmp", "node")
-    assert aimed.to_numpy() == near(plain.to_numpy(), 0.01)
+    plain = prices()
+    assert aimed == near(plain, 0.01)
+    assert sifted == near(plain, 0.01)
+
+
+def solves(cleared):
+    run = json.loads((cleared.result.folder / "run.json").read_text())
+    return run["days"]["2024-07-01"]["facts"]["solves"]
+
+
+@pytest.mark.parametrize(("settings", "runs"), [([], 1), ([ALPHA], 1), ([ELMP], 2)])
+def test_reserves_and_elmp_cost_few_more_solves(clear, settings, runs):
+    tables = with_fast_starts(random_market(920, "sloped", "reserves"))
+    assert solves(clear(tables, MARGINAL, *settings)) <= runs * (PERIODS + 2)
 
 
 LINE = "branch,from_bus,to_bus,x_pu,r_pu\nAB,A,B,0.1,0.02"
@@ -44,8 +73,7 @@ def test_a_unit_that_stops_within_a_flat_step_takes_one_solve_an_interval(clear)
     assert cleared.mw("far")[1:] == near([119.05] * 11, 0.25)
     assert cleared.lmp("A") == near([20] * 12, 0.002)
     assert cleared.lmp("B") == near([21] * 12, 0.002)
-    run = json.loads((cleared.result.folder / "run.json").read_text())
-    assert run["days"]["2024-07-01"]["facts"]["solves"] <= 12 + 4
+    assert solves(cleared) <= 12 + 4
 
 
 def test_losses_linearised_once_take_the_flows_that_the_units_ramp_from(clear):
