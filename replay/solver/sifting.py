@@ -149,7 +149,9 @@ class _Whole:
             highs = load_highs(self._core_matrix(rows, columns, pinned), cost, (lower, upper), sides)
         except NoSolution:
             return None
-        set_options(highs, self._options)
+        # A start this near is spoilt by perturbed costs. Without them it could stall, hence the limit.
+        own = {"dual_simplex_cost_perturbation_multiplier": 0.0, "simplex_iteration_limit": 500 + len(rows)}
+        set_options(highs, {**own, **self._options})
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status = _statuses(reduced), _statuses(duals)
         basis.alien = True  # ties give it too many or too few members

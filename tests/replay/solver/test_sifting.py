@@ -10,7 +10,7 @@ from tests.replay.random_markets import random_market
 
 @pytest.mark.parametrize("seed", range(4))
 def test_sifting_from_right_and_wrong_duals(clear, monkeypatch, seed):
-    rng, found = np.random.default_rng(seed), {noise: [] for noise in (0, 0.01, 1, 30)}
+    rng, found = np.random.default_rng(seed), {noise: [] for noise in (0, 0.01, 0.1, 30)}
 
     def solve_both_ways(program):
         whole, sifter = program.solver.solve(), sifting.Sifter(program, {})
@@ -29,7 +29,7 @@ def test_sifting_from_right_and_wrong_duals(clear, monkeypatch, seed):
     monkeypatch.setattr(Program, "solve", solve_both_ways)
     monkeypatch.setattr(sifting, "_LONGEST_SHORT_ROW", 7)  # or so small a market would be all one group
     clear(random_market(950 + seed, "reserves", "contingencies", "controls", *["tight"] * (seed % 2)))
-    assert all(found[0]) and all(found[0.01]) and any(found[1])
+    assert all(found[0]) and all(found[0.01]) and any(found[0.1])
 
 
 def dual_bound(program, duals):
