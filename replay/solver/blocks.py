@@ -1,12 +1,15 @@
 """Split a model into small blocks, one around each leading column, and the rows that join them."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from replay.arrays import Flags, Ints
-from replay.solver.model import Model
+
+if TYPE_CHECKING:  # it imports Pyomo
+    from replay.solver.model import Model
 
 _MOST_FOLLOWERS, _MOST_OWN_ROWS = 8, 12
 _MOST_SHARED_ROWS = 40  # the longest. The rest keep their last duals
@@ -27,7 +30,7 @@ class Blocks:
     left: Ints  # the rows that are neither a block's, nor shared, nor apart
 
 
-def find_blocks(model: Model, leaders: Ints, apart: Ints, held: Ints) -> Blocks:
+def find_blocks(model: "Model", leaders: Ints, apart: Ints, held: Ints) -> Blocks:
     """The rows `apart` are left out, with the columns that only they have. Those `held` follow nobody."""
     height, width = model.matrix.shape
     entries = model.matrix.tocoo()
