@@ -49,11 +49,7 @@ def backtest(
             executor.step("Download", lambda: fetch_downloads(with_learning_days(searched), progress))
         with _timed(seconds, "ingest"):
             progress.stage("Reading the sources")
-            store = executor.step(
-                "Ingest", lambda: ingest(with_learning_days(searched), folder, progress.stage)
-            )
-        for warning in _warnings(store):
-            progress.note(warning)
+            store = executor.step("Ingest", lambda: _ingest(searched, folder, progress))
         progress.log(f"The store is up to date with the sources. Files: {len(store.hashes):,}.")
         if as_of:
             config = narrowed(config, as_of, store, progress)
@@ -90,9 +86,7 @@ def ingested(
 ) -> Iterator[Store]:
     """Bring the store up to date, and hold the folder while it is looked at."""
     with naming_a_full_disk(folder), claim(folder, config):
-        store = ingest(with_learning_days(config), folder, progress.stage, required)
-        for warning in _warnings(store):
-            progress.note(warning)
+        store = _ingest(config, folder, progress, required)
         if read_manifest(folder)["status"] in ("ingesting", "ingested"):  # else it describes the solved days
             write_manifest(folder, _manifest(config, store) | {"status": "ingested"})
         yield store
@@ -133,6 +127,13 @@ def naming_a_full_disk(folder: Path) -> Iterator[None]:
             f"The disk is full, or a quota was reached, while writing to {folder}. Finished days are kept: "
             "free some space and run the same command again."
         ) from error
+
+
+def _ingest(config: Config, folder: Path, progress: Progress, required: Sequence[str] = REQUIRED) -> Store:
+    store = ingest(with_learning_days(config), folder, progress.stage, required)
+    for warning in store.warnings:
+        progress.note(warning)
+    return store
 
 
 def _solve(days: Days, manifest: dict[str, Any], seconds: dict[str, float], executor: Executor) -> None:
@@ -187,9 +188,3 @@ def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
 
 def _now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
-
-
-def _warnings(store: Store) -> list[str]:
-    unpriced = store.has("offers") and not (store.has("offer_blocks") or store.has("day_ahead_offer_blocks"))
-    free = "Warning: there is no offer_blocks table (unit, mw, price), so every unit is offered at 0."
-    return [*store.warnings, *[free] * unpriced]

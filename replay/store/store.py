@@ -37,7 +37,6 @@ class Store:
         self.zone = ZoneInfo(inputs["timezone"])
         self.hashes: dict[str, str] = inputs["hashes"]
         self.notes = [StoreNote(*note) for note in inputs["notes"]]
-        self.warnings: list[str] = inputs.get("warnings", [])
         self.synthetic: bool = inputs["synthetic"]
         self._tables: dict[str, dict[str, Any]] = inputs["tables"]
         self._distinct: dict[str, dict[str, list[str]]] = {}
@@ -50,6 +49,12 @@ class Store:
             raise InputError(f"{path.parent} holds no inputs yet. Wait for its run, or run `replay ingest`.")
         inputs = read_json(path)
         return cls(path.parent / inputs["store"], inputs)
+
+    @property
+    def warnings(self) -> list[str]:
+        priced = self.has("offer_blocks") or self.has("day_ahead_offer_blocks")
+        free = "Warning: there is no offer_blocks table (unit, mw, price), so every unit is offered at 0."
+        return [*self.inputs.get("warnings", []), *[free] * (self.has("offers") and not priced)]
 
     def has(self, table: str) -> bool:
         """Whether the table has any row."""
