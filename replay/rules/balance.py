@@ -93,7 +93,7 @@ class Balance(Rule[Any]):
             self._totals.append((load_mw, interchange_mw))
             if not before or before[t].topology.key != topology.key:
                 for rows in self._rows[t].values():
-                    rows.keep(np.zeros(0, dtype=int))
+                    rows.clear()
                 self._rows[t] = {}
                 program.lower["link"][t] = links.min_mw * topology.running_links
                 program.upper["link"][t] = links.max_mw * topology.running_links

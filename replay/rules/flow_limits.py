@@ -110,7 +110,7 @@ class _Period:
             self._sides, self._idle = self._sides[kept], self._idle[kept]
             self._constant, self._also = self._constant[kept], [self._also[row] for row in kept]
         if self.limits.begin(self.rows.flow.period) and len(self.rows):
-            self.rows.keep(np.zeros(0, dtype=int))
+            self.rows.clear()
             self._sides, self._idle, self._constant, self._also = NO_SIDES, self._idle[:0], np.zeros(0), []
         self._set_limits()
 

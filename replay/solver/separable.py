@@ -84,6 +84,7 @@ def balance(
     free, duals, own = len(give), duals.copy(), len(rows) - segments.uses.shape[1]
     give, steps = np.concatenate([give, np.zeros(len(rows) - free)]), 0
     while True:
+        start = duals.copy()
         gain = (duals @ rows)[segments.variable] + segments.uses @ duals[own:] - segments.price
         taken = np.clip(gain / segments.slope, 0, segments.width)
         at = np.flatnonzero((gain > -reach) & (gain < segments.slope * segments.width + reach))
@@ -112,14 +113,14 @@ def balance(
             step[on] = found
             speed = step @ factors / near.slope
             share = _best_share(near, wanted, speed, float(step @ residual), float(give @ step**2))
-            move = share * (np.abs(step @ rows).max() + np.abs(step[own:]).sum())
-            if moved + move > reach:  # beyond it, segments that were passed over have their say
-                share *= (reach - moved) / move
+            ahead = duals - start + share * step
+            before, moved = moved, np.abs(ahead @ rows).max() + np.abs(ahead[own:]).sum()
+            if moved > reach:  # beyond it, segments that were passed over have their say
+                share *= (reach - before) / (moved - before)
             duals += share * step
             duals[free:][duals[free:] > -1e-9] = 0
             wanted += share * speed
-            moved += move
-        reach *= 2
+        reach *= 4
 
 
 def _newton_step(hessian: Floats, gradient: Floats, bounded: Floats) -> Floats | None:

@@ -94,7 +94,7 @@ class _Whole:
         values[free] = 0
         settled, entries = self._settle(values, free, (np.abs(self._duals) > doubt), open_rows)
         columns = np.flatnonzero(free)
-        rows = np.union1d(np.flatnonzero(open_rows), entries.row[free[entries.column]])
+        rows = np.flatnonzero(open_rows | (np.bincount(entries.row, free[entries.column], len(long)) > 0))
         core = self._solve_core(rows, columns, self._activity(values)[rows], long[rows])
         if core is None:
             return None

@@ -12,7 +12,7 @@ from replay.solver.separable import Curvature, Segments, balance
 # By round, in $/MWh for each MW moved. A stiff curve is quick to balance, and a soft one is near the truth.
 _STIFFNESS = (1e-3, *[3e-4] * 11)
 _NEAR_ENOUGH = 4e-4  # $/MWh
-_FIRST_MOVE, _SHARED_MOVE = 1.0, 0.25  # $/MWh that the prices of energy and of reserve are expected to move
+_FIRST_MOVE, _SHARED_MOVE = 6.0, 0.25  # $/MWh that the prices of energy and of reserve are expected to move
 _MOST_MW = 1e5
 
 
@@ -47,7 +47,7 @@ def estimate(market: Market, followers: Followers, curvature: Curvature, start: 
     for stiffness in _STIFFNESS:
         if (error := rounds.step(stiffness, move)) is None:
             return None
-        move = 0.02 + 3 * error
+        move = 0.1 + 30 * error
         if not rounds.follow() and error < _NEAR_ENOUGH:
             break
     return rounds.now
@@ -101,7 +101,7 @@ class _Rounds:
         """For `balance`: energy, then the directions of curvature, then the limits and the shared rows."""
         market, bends, factors = self._market, self._curvature.rows, self._loss_factors
         above = self.now.output_mw - market.low_mw
-        rows = np.vstack([np.zeros((1 + len(bends), self._bounded.shape[1])), self._bounded])
+        rows = np.pad(self._bounded, ((1 + len(bends), 0), (0, 0)))
         rows[0, : len(above)], rows[1 : 1 + len(bends), : len(above)] = 1 - factors, bends
         needed = market.served_mw + self._loss_mw - market.low_mw.sum() - factors @ above
         give = np.r_[0, np.full(len(bends), 1 / max(abs(self.now.price), 1))]
