@@ -122,7 +122,7 @@ def _commit_once(request: Request, stage: str) -> Plan:
         deciding = partial(Commitment, request=request, envelope=envelope, economic=economic)
         clearing = Clearing(envelope.inputs, len(envelope.fallback), (*DISPATCH, deciding))
         clearing.begin(0, request.start)
-        solved = Search(clearing, gap, deadline).run(solved)
+        solved = Search(clearing, gap, deadline, branches=not large).run(solved)
         stretched, value = clearing.rule(Commitment).c.stretched, clearing.program.value
         over[:, stretched], under[:, stretched] = value["over"], value["under"]
     rates = solved.verdict

@@ -2,7 +2,8 @@
 
 The formulation is tight, so its relaxation is nearly whole and its cost is near the optimum. The search
 solves that relaxation, which also finds the flow limits that matter, and then a small MIP over the hours
-that it leaves in doubt. Only if that misses the gap does HiGHS search the whole program, from that start.
+that it leaves in doubt. If that misses the gap, it dives, and searches the hours that the dive passed
+through. Only then does HiGHS search the whole program, from the best start.
 """
 
 import time
@@ -17,13 +18,14 @@ from replay.arrays import Flags, Floats, Ints
 from replay.errors import DayError
 from replay.inputs.terms import switches
 from replay.markets.clearing import MAX_ROUNDS, Clearing
+from replay.markets.day_ahead.branching import WHOLE, Branching
 from replay.markets.day_ahead.secure import Secure, Solved, gap_of
 from replay.rules.commitment.rule import Commitment
 from replay.rules.flow_limits import FlowLimits
 from replay.rules.reserves import ReserveOffers
 
 _FEW_BINARIES = 100  # a program with no more is solved to the optimum, whatever the gap
-_WHOLE = 1e-6
+_FIRST_BRANCHINGS, _MORE_BRANCHINGS = 4, 36  # for a bound: before the search of a dive's hours, and after
 _STATUS = highspy.HighsModelStatus
 
 
@@ -35,10 +37,18 @@ class _Found:
     timed_out: bool = False
 
 
+def _many_are_free(bounds: tuple[Floats, Floats]) -> bool:
+    return int(np.count_nonzero(bounds[0] < bounds[1])) > _FEW_BINARIES
+
+
+def _better(first: _Found, second: _Found) -> _Found:
+    return second if second.objective < first.objective else first
+
+
 class Search:
     """Leaves the program solved with its commitment fixed, unless there is no time to improve on `known`."""
 
-    def __init__(self, clearing: Clearing, gap: float, deadline: float) -> None:
+    def __init__(self, clearing: Clearing, gap: float, deadline: float, *, branches: bool = True) -> None:
         self._clearing, self._rule, self._deadline = clearing, clearing.rule(Commitment), deadline
         self._program = program = clearing.program
         self._secure = Secure(clearing)
@@ -47,8 +57,8 @@ class Search:
         self._status = np.r_[self._on.ravel(), program.column["regulates"].ravel()]
         self._switches = np.r_[program.column["start"].ravel(), program.column["stop"].ravel()]
         self._bounds = program.lower.flat[self._status], program.upper.flat[self._status]
-        free = np.count_nonzero(self._bounds[0] < self._bounds[1])
-        self._asked_gap, self._gap = gap, gap if free > _FEW_BINARIES else 0.0
+        self._asked_gap, self._gap = gap, gap if _many_are_free(self._bounds) else 0.0
+        self._branching = Branching(program, self._rule, deadline) if branches and self._gap else None
 
     def run(self, known: Solved | None = None) -> Solved:
         program, secure, bound, best = self._program, self._secure, -np.inf, _Found(None)
@@ -118,32 +128,60 @@ class Search:
         return self._secure.cost() + self._offset
 
     def _search(self, relaxed: Floats, bound: float, unavoidable: float, best: _Found) -> _Found:
-        status = relaxed[self._status]
-        if np.abs(status - status.round()).max(initial=0) < _WHOLE:
+        if self._is_whole(relaxed):
             return _Found(relaxed, bound, bound)
-        met = self._shortfalls[relaxed[self._shortfalls] < _WHOLE]
-        if best.values is not None and best.values[met].max(initial=0) > _WHOLE:
+        met = self._shortfalls[relaxed[self._shortfalls] < WHOLE]
+        if best.values is not None and best.values[met].max(initial=0) > WHOLE:
             best = _Found(None)
         if self._gap:
             enough = bound + self._gap * abs(bound - unavoidable)
-            if best.objective > enough:
-                near = self._mip(met, unavoidable, best, self._in_doubt(relaxed), enough)
-                best = near if near.objective < best.objective else best
+            bounds = self._within(*self._in_doubt(relaxed))
+            if best.objective > enough and not (self._branching and _many_are_free(bounds)):
+                best = _better(best, self._mip(met, unavoidable, best, bounds, enough))
+            if best.objective > enough and self._branching:
+                best, bound = self._branched(self._branching, met, unavoidable, best, bound)
             if gap_of(best.objective, bound, unavoidable) <= self._gap:
-                return _Found(best.values, best.objective)
+                return _Found(best.values, best.objective, bound)
         found = self._mip(met, unavoidable, best)
         if found.values is None and not found.timed_out:  # whole units cannot do what their shares could
             found = self._mip(met[:0], unavoidable, best)
-        return replace(best, bound=-np.inf, timed_out=found.timed_out) if found.values is None else found
+        found = replace(best, bound=bound, timed_out=found.timed_out) if found.values is None else found
+        return replace(found, bound=max(found.bound, bound))
+
+    def _branched(
+        self, branching: Branching, met: Ints, unavoidable: float, best: _Found, bound: float
+    ) -> tuple[_Found, float]:
+        """A commitment and a bound that are no worse."""
+        allowed = self._gap * abs(bound - unavoidable)
+
+        def proved(branchings: int) -> float:
+            wanted = min(best.objective - allowed, bound + allowed) - self._offset
+            return max(bound, branching.prove(wanted, branchings) + self._offset)
+
+        branching.begin()
+        end, *passed = branching.dive(allowed)
+        if self._is_whole(end.values) and end.values[met].max(initial=0) < WHOLE:
+            best = _better(best, _Found(end.values, end.cost + self._offset))
+        if best.objective > (enough := proved(_FIRST_BRANCHINGS) + allowed):
+            best = _better(best, self._mip(met, unavoidable, best, self._within(*passed), enough))
+        return best, proved(_MORE_BRANCHINGS)
+
+    def _is_whole(self, values: Floats) -> bool:
+        status = values[self._status]
+        return bool(np.abs(status - status.round()).max(initial=0) < WHOLE)
 
     def _in_doubt(self, relaxed: Floats) -> tuple[Floats, Floats]:
-        """Bounds that fix each unit's status, except next to hours in which it changes or is not whole."""
+        """The least and the most of each unit's status, in an hour and those next to it."""
         on = relaxed[self._on]
-        lower = minimum_filter1d(np.floor(on + _WHOLE), 3, axis=0, mode="nearest")
-        upper = maximum_filter1d(np.ceil(on - _WHOLE), 3, axis=0, mode="nearest")
-        least, most = (each.copy() for each in self._bounds)
-        least[: on.size] = np.maximum(least[: on.size], lower.ravel())
-        most[: on.size] = np.minimum(most[: on.size], upper.ravel())
+        return minimum_filter1d(on, 3, axis=0, mode="nearest"), maximum_filter1d(
+            on, 3, axis=0, mode="nearest"
+        )
+
+    def _within(self, least_on: Floats, most_on: Floats) -> tuple[Floats, Floats]:
+        """Bounds that fix the status where these two agree on a whole one."""
+        (least, most), count = (each.copy() for each in self._bounds), least_on.size
+        least[:count] = np.maximum(least[:count], np.floor(least_on + WHOLE).ravel())
+        most[:count] = np.minimum(most[:count], np.ceil(most_on - WHOLE).ravel())
         return least, most
 
     def _mip(
@@ -159,6 +197,7 @@ class Search:
             return _Found(None, timed_out=True)
         highs: Any = highspy.Highs()
         highs.silent()
+        self._secure.update()
         highs.passModel(self._secure.highs.getLp())
         highs.changeObjectiveOffset(self._offset - unavoidable)
         highs.changeColsBounds(len(met), met, np.zeros(len(met)), np.zeros(len(met)))

@@ -17,7 +17,7 @@ from replay.solver.program import NoSolution
 _LOSS_ROUNDS = 3
 _NOTHING_MW = 1e-4
 # The dispatch's settings suit small changes to a basis. Here they would take four times as long.
-_FROM_SCRATCH = {"simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
+_FROM_SCRATCH = {"simplex_scale_strategy": 4, "simplex_dual_edge_weight_strategy": -1}
 _FROM_A_BASIS = "simplex_dual_edge_weight_strategy", 1
 
 
@@ -64,7 +64,7 @@ class Secure:
         self._clearing, self._program, self._losses_are_set = clearing, clearing.program, False
         self.shortfalls = clearing.rule(Weighed).shortfall_columns
         assert isinstance(clearing.program.solver, HighsSolver)
-        self.highs = clearing.program.solver.highs
+        self.highs, self.update = clearing.program.solver.highs, clearing.program.solver.update
         for name, value in {
             **(_FROM_SCRATCH if from_scratch else {}),
             **clearing.inputs.settings.solver.options,
