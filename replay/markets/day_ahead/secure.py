@@ -12,6 +12,7 @@ from replay.rules.commitment.rule import Weighed
 from replay.rules.flow_limits import FlowLimits
 from replay.solver.by_period import LARGE
 from replay.solver.highs import HighsSolver
+from replay.solver.memory import give_back
 from replay.solver.program import NoSolution
 
 _LOSS_ROUNDS = 3
@@ -75,6 +76,9 @@ class Secure:
         """Solve, and add flow rows until none is violated."""
         for rounds in range(MAX_ROUNDS):
             self._clearing.before_solve()
+            if len(self._program.value.flat) > LARGE:
+                self.update()
+                give_back()
             try:
                 self._program.solve()
             except NoSolution as status:
