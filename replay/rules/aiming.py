@@ -48,10 +48,8 @@ class Aiming(Rule[None]):
         self._losses, self._offers = self.window.rule(MarginalLosses), self.window.rule(EnergyOffers)
         self._output = program.column["output"][0]
         self._on_output = program.model.matrix[:, self._output].T.tocsr()
-        self._offer_rows, self._balance_row = (
-            program.row_numbers(OFFER_ROWS)[0],
-            program.row_numbers("balance")[0],
-        )
+        self._offer_rows = program.row_numbers(OFFER_ROWS)[0]
+        self._balance_row = program.row_numbers("balance")[0]
         held = np.concatenate([program.column[name][0] for name in _ON_THE_NETWORK])
         self._followers = Followers(program, self._output, np.r_[self._offer_rows, self._balance_row], held)
         sifts = len(program.value.flat) > _MANY_COLUMNS and not solver.name
@@ -79,6 +77,9 @@ class Aiming(Rule[None]):
             np.minimum(window.floor_mw[0], low), np.maximum(window.ceiling_mw[0], high)
         )
         output = np.clip(program.value["output"][0], low, high)
+        self._pinned = self._followers.held_otherwise()  # as a store that has run dry is
+        self._low = np.where(self._pinned, output, low)
+        offers = offers.only(np.flatnonzero(~self._pinned[offers.variable]))
         found = self._estimate(offers, Estimate(output, self._price, low[:0], shared, low[:0], _NOBODY))
         for _ in range(_MOST_AIMS):  # a limit that the estimate breaks would cost a solve to find
             if found is None or not window.rule(FlowLimits).enforce():
@@ -95,7 +96,7 @@ class Aiming(Rule[None]):
 
     def _estimate(self, offers: Segments, start: Estimate) -> Estimate | None:
         """What is neither a unit's nor follows one stays as it was last solved."""
-        program, added, low = self.program, self.program.added, self.window.reach.low_mw[0]
+        program, added, low = self.program, self.program.added, self._low
         served = program.input["demand_mw"][0, 0] - program.value["injection"].sum()
         at = np.flatnonzero(np.isfinite(added.upper) & np.isinf(added.lower))
         values = program.value.flat.copy()
@@ -122,11 +123,8 @@ class Aiming(Rule[None]):
         """Solve from the duals that the estimate gives every row, now that the tangent is among them."""
         if not self._sifter:
             return None
-        program, added, tangent = (
-            self.program,
-            self.program.added,
-            self.window.rule(Balance).rows_over(0, "losses"),
-        )
+        program, added = self.program, self.program.added
+        tangent = self.window.rule(Balance).rows_over(0, "losses")
         of_added = np.array([self._duals.get(row, 0) for row in added.ids.tolist()], dtype=float)
         of_added[tangent.at] = found.price / len(tangent)
         worth = of_added @ added.matrix
@@ -138,7 +136,7 @@ class Aiming(Rule[None]):
         )
         duals[self._offer_rows] = program.cost["output"][0] - worth - self._on_output @ duals
         duals[self._balance_row] = energy
-        return self._sifter.solve(np.concatenate([duals, of_added]))
+        return self._sifter.solve(np.concatenate([duals, of_added]), self._output[self._pinned])
 
     def _on_output_and_losses(self, rows: Ints) -> Floats:
         """Rows x units. A MW more of output is a MW more of losses, whose column is each row's last."""

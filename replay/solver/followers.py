@@ -7,6 +7,7 @@ model's own rows, whichever rules wrote them.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from replay.arrays import Flags, Floats, Ints
 from replay.solver.blocks import find_blocks, places
@@ -46,6 +47,8 @@ class Followers:
         shared[:, blocks.columns[blocks.columns >= 0]] = 0
         self._held = np.flatnonzero(shared.any(axis=0))
         self._on_held, self._left = shared[:, self._held], matrix[blocks.left].T.tocsr()
+        on_leaders = abs(self._left[leaders])
+        self._left_of_one = on_leaders @ sparse.diags_array(1.0 * ((on_leaders > 0).sum(axis=0) == 1))
         self._numbers: Floats | None = None
         self._paths: _Paths | None = None
 
@@ -71,6 +74,10 @@ class Followers:
         duals: Floats = program.dual.flat[blocks.shared] * blocks.shared_signs
         self._walk(np.flatnonzero(changed.reshape(len(numbers), -1).any(axis=1)), duals)
         return duals
+
+    def held_otherwise(self) -> Flags:
+        """By leader: whether it was last held by a row of its own that its block has no room for."""
+        return np.asarray(self._left_of_one @ np.abs(self._program.dual.flat[self._blocks.left]) > _NO_GAIN)
 
     def follow(self, duals: Floats) -> bool:
         """Mend the paths that are no longer the best at these duals. Tell whether there was any."""

@@ -45,13 +45,14 @@ class Sifter:
         groups = connected_components(sparse.block_array([[None, joined], [joined.T, None]]))[1]
         self._group_of_row, self._group_of_column = np.split(groups, [matrix.shape[0]])
 
-    def solve(self, duals: Floats) -> Solution | None:
-        """The optimum, or nothing if `duals` are too far from it."""
+    def solve(self, duals: Floats, doubted: Ints) -> Solution | None:
+        """The optimum, or nothing if `duals` are too far from it. They misjudge the `doubted` columns."""
         whole, slacks = _Whole(self._program, self._options, duals), 2 * len(self._program.added)
         alone = len(self._group_of_row) + len(self._group_of_column) + np.arange(slacks + slacks // 2)
         of_column = np.concatenate([self._group_of_column, alone[:slacks]])
         of_row = np.concatenate([self._group_of_row, alone[slacks:]])
         misjudged = np.zeros(len(of_row) + len(of_column), dtype=bool)
+        misjudged[of_column[doubted]] = True
         short = np.concatenate([self._short, np.zeros(slacks // 2, dtype=bool)])
         for doubt in _DOUBTS:
             found = whole.attempt(doubt, misjudged[of_column], ~short | misjudged[of_row], ~short)

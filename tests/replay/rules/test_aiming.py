@@ -33,6 +33,7 @@ def with_fast_starts(tables):
         (6, ["sloped", "reserves", "ramp products"], [ELMP]),
         (7, ["reserves", "slow ramps"], [ALPHA]),
         (8, ["sloped", "reserves"], ["market.reserves.max_unit_share = 0.3"]),
+        (9, ["reserves", "hydro"], []),
     ],
 )
 def test_aiming_and_sifting_give_the_prices_of_tangents_alone(clear, monkeypatch, seed, features, settings):
@@ -61,6 +62,16 @@ def solves(cleared):
 def test_reserves_and_elmp_cost_few_more_solves(clear, settings, runs):
     tables = with_fast_starts(random_market(920, "sloped", "reserves"))
     assert solves(clear(tables, MARGINAL, *settings)) <= runs * (PERIODS + 2)
+
+
+def test_a_store_that_has_run_dry_costs_few_more_solves(clear):
+    tables = random_market(921, "reserves")
+    tables["offers"].loc[0, ["min_mw", "regulating", "reg_price", "spin_price"]] = 0, True, 3, 2
+    tables["offer_blocks"].loc[lambda rows: rows["unit"] == "g00", "price"] /= 20
+    tables["units"].loc[0, ["daily_energy_mwh", "ramp_down_mw_per_min"]] = 1, 50
+    cleared = clear(tables, MARGINAL)
+    assert cleared.mw("g00") == near([4, 0, 0, 0])
+    assert solves(cleared) <= PERIODS + 3
 
 
 LINE = "branch,from_bus,to_bus,x_pu,r_pu\nAB,A,B,0.1,0.02"

@@ -16,7 +16,7 @@ def test_sifting_from_right_and_wrong_duals(clear, monkeypatch, seed):
         whole, sifter = program.solver.solve(), sifting.Sifter(program, {})
         for noise, answers in found.items():
             wrong = noise * rng.normal(size=len(whole.duals)) * (rng.random(len(whole.duals)) < 0.3)
-            sifted = sifter.solve(whole.duals + wrong)
+            sifted = sifter.solve(whole.duals + wrong, doubted=np.arange(seed % 2))
             answers.append(sifted is not None)
             if sifted:
                 assert program.cost_of(sifted) == pytest.approx(program.cost_of(whole), abs=1e-4)
