@@ -58,7 +58,8 @@ class Search:
         self._switches = np.r_[program.column["start"].ravel(), program.column["stop"].ravel()]
         self._bounds = program.lower.flat[self._status], program.upper.flat[self._status]
         self._asked_gap, self._gap = gap, gap if _many_are_free(self._bounds) else 0.0
-        self._branching = Branching(program, self._rule, deadline) if branches and self._gap else None
+        halfway = (time.perf_counter() + deadline) / 2  # the rest is for finding any commitment at all
+        self._branching = Branching(program, self._rule, halfway) if branches and self._gap else None
 
     def run(self, known: Solved | None = None) -> Solved:
         program, secure, bound, best = self._program, self._secure, -np.inf, _Found(None)
@@ -145,7 +146,8 @@ class Search:
         found = self._mip(met, unavoidable, best)
         if found.values is None and not found.timed_out:  # whole units cannot do what their shares could
             found = self._mip(met[:0], unavoidable, best)
-        found = replace(best, bound=bound, timed_out=found.timed_out) if found.values is None else found
+        if found.values is None:
+            return replace(best, bound=bound, timed_out=found.timed_out)
         return replace(found, bound=max(found.bound, bound))
 
     def _branched(
@@ -172,10 +174,8 @@ class Search:
 
     def _in_doubt(self, relaxed: Floats) -> tuple[Floats, Floats]:
         """The least and the most of each unit's status, in an hour and those next to it."""
-        on = relaxed[self._on]
-        return minimum_filter1d(on, 3, axis=0, mode="nearest"), maximum_filter1d(
-            on, 3, axis=0, mode="nearest"
-        )
+        on, around = relaxed[self._on], {"size": 3, "axis": 0, "mode": "nearest"}
+        return minimum_filter1d(on, **around), maximum_filter1d(on, **around)
 
     def _within(self, least_on: Floats, most_on: Floats) -> tuple[Floats, Floats]:
         """Bounds that fix the status where these two agree on a whole one."""
