@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from replay.arrays import Flags, Floats, Ints
 from replay.errors import DayError, some
+from replay.network.factorising import elimination_order, solver_of
 from replay.network.graph import components
 from replay.network.grid import BASE_MVA, Grid
 from replay.network.layouts import Layout
@@ -164,7 +164,8 @@ class Topology:
     def _free(self) -> Ints:
         """The vertices whose angles are unknown: all but a slack in each synchronous part."""
         slacks = self.vertex[np.unique(self.island, return_index=True)[1]]
-        return np.setdiff1d(np.arange(self.vertex.max() + 1), slacks)
+        free = np.setdiff1d(np.arange(self.vertex.max() + 1), slacks)
+        return np.asarray(free[elimination_order(self._matrices.bus[free][:, free])])
 
     @cached_property
     def _gather(self) -> sparse.csr_array:
@@ -182,17 +183,15 @@ class Topology:
         return self._matrices.branch[:, self._free]
 
     @cached_property
-    def _flow_of_angle_transposed(self) -> sparse.csr_array:
-        return self._flow_of_angle.T.tocsr()
+    def _flow_of_angle_transposed(self) -> sparse.csc_array:
+        return self._flow_of_angle.T
 
     @cached_property
     def _solve(self) -> Callable[[Floats], Floats]:
         if not len(self._free):
             return lambda injections: injections
-        reduced = self._matrices.bus[self._free][:, self._free].tocsc()
         try:
-            options = {"SymmetricMode": True}
-            factor = splu(reduced, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
+            return solver_of(self._matrices.bus[self._free][:, self._free])
         except RuntimeError:
             branches = self.grid.branches
             negative = [branches.names[branch] for branch in np.flatnonzero(self.susceptance < 0)]
@@ -200,7 +199,6 @@ class Topology:
                 "The network has no DC power flow, because reactances cancel around a loop. "
                 f"Check x_pu of the branches where it is negative: {some(negative)}."
             ) from None
-        return partial(factor.solve, trans="T")  # the matrix is symmetric, and this way is a third faster
 
     @cached_property
     def fixed_shift_flows(self) -> Floats:

@@ -83,18 +83,21 @@ class AddedRows:
     def edit_last(self, ids: Ints, factors: Floats) -> None:
         """Replace the last few factors of each row: `factors` is rows x those few."""
         few = factors.shape[1]
-        for number, row, new in zip(ids.tolist(), self.at(ids), factors, strict=True):
-            old, columns = self.factors[row][-few:], self.columns[row][-few:]
-            self.edits += [(number, int(columns[k]), float(new[k])) for k in np.flatnonzero(old != new)]
+        for number, row, new in zip(ids.tolist(), self.at(ids).tolist(), factors.tolist(), strict=True):
+            old = self.factors[row][-few:]
+            entries = zip(self.columns[row][-few:].tolist(), old.tolist(), new, strict=True)
+            self.edits += [(number, column, factor) for column, was, factor in entries if factor != was]
             old[:] = new
         self._matrix = None
 
     def part(self, first: int) -> sparse.csr_array:
         """The rows from a position on."""
         columns, factors = self.columns[first:], self.factors[first:]
-        starts = np.cumsum([0, *map(len, columns)])
-        entries = np.concatenate([np.zeros(0), *factors]), np.concatenate([np.zeros(0, dtype=int), *columns])
-        return sparse.csr_array((*entries, starts), shape=(len(columns), self._column_count))
+        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+        at = np.concatenate([np.zeros(0, dtype=np.int32), *columns], dtype=np.int32)
+        return sparse.csr_array(
+            (np.concatenate([np.zeros(0), *factors]), at, starts), shape=(len(columns), self._column_count)
+        )
 
     @property
     def matrix(self) -> sparse.csr_array:

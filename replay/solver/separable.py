@@ -14,7 +14,7 @@ from replay.arrays import Floats, Ints
 
 _MOST_STEPS = 100
 _MET = 1e-3  # a row's residual
-_DIRECTIONS_KEPT, _MOST_DIRECTIONS = 20, 30
+_DIRECTIONS_KEPT, MOST_DIRECTIONS = 20, 30
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Curvature:
 
     def learn(self, step: Floats, change: Floats) -> None:
         """`change` is the Hessian times `step`."""
-        if len(self.rows) >= _MOST_DIRECTIONS:
+        if len(self.rows) >= MOST_DIRECTIONS:
             self.rows = np.linalg.eigh(self.rows @ self.rows.T)[1][:, -_DIRECTIONS_KEPT:].T @ self.rows
         whole, modelled = float(change @ step), self.rows @ step
         if modelled @ modelled > 1.05 * whole + 1e-12:  # the Hessian has drifted, and this is no lower bound

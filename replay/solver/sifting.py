@@ -17,7 +17,7 @@ from replay.arrays import Flags, Floats, Ints
 from replay.solver.highs import is_optimal, load_highs, set_options, solution_in
 from replay.solver.program import NoSolution, Program, Solution
 
-_DOUBTS = (0.003, 0.003, 0.03, 0.03, 0.3)  # by attempt: a reduced cost within it is not plain
+_DOUBTS = (0.002, 0.003, 0.03, 0.03, 0.3)  # by attempt: a reduced cost within it is not plain
 _TOLERANCE = 1e-7  # as in HiGHS
 _LONGEST_SHORT_ROW = 64
 _KINDS = highspy.HighsBasisStatus

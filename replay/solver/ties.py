@@ -65,7 +65,7 @@ class Sharing:
             kept = np.abs(found.data) > _CANCELLED
             return found.row[kept], found.col[kept], found.data[kept]
         row, member, factor = _entries_of(self._program.matrix, columns)
-        if not len(added):
+        if added.matrix.indices.max(initial=-1) < columns.min():  # as for reserves, which come last
             return row, member, factor
         more = _entries_of(added.matrix[:, columns].tocsc(), np.arange(len(columns)))
         row = np.concatenate([row, more[0] + len(model.constraints)])

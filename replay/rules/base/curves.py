@@ -25,9 +25,12 @@ def piece_count(slopes: Slopes) -> int:
 
 def _along(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
     """Interpolate rising curves, whose points are on the last axis, and hold them flat beyond their ends."""
-    run, rise = np.diff(known_x), np.diff(known_y)
-    passed = np.clip((x[..., None] - known_x[..., None, :-1]) / np.maximum(run, 1e-12)[..., None, :], 0, 1)
-    return np.asarray(known_y[..., :1] + (passed @ rise[..., None])[..., 0])
+    x, known_x, known_y = (
+        np.moveaxis(each, -1, 0).copy() for each in (x, known_x, known_y)
+    )  # for long loops
+    run, rise = np.maximum(np.diff(known_x, axis=0), 1e-12), np.diff(known_y, axis=0)
+    passed = np.clip((x[:, None] - known_x[:-1]) / run, 0, 1)
+    return np.asarray(np.moveaxis(known_y[0] + np.einsum("xk...,k...->x...", passed, rise), 0, -1))
 
 
 def blocks(offers: Offers, epochs: Ints, low: Floats, high: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from replay.arrays import Floats, Ints
 from replay.solver.followers import Followers
-from replay.solver.separable import Curvature, Segments, balance
+from replay.solver.separable import MOST_DIRECTIONS, Curvature, Segments, balance
 
 # By round, in $/MWh for each MW moved. A stiff curve is quick to balance, and a soft one is near the truth.
 _STIFFNESS = (1e-3, *[3e-4] * 11)
@@ -60,9 +60,10 @@ class _Rounds:
         self._market, self._followers, self._curvature, self.now = market, followers, curvature, start
         _, self._loss_mw, self._loss_factors = market.losses(start.output_mw)
         limits, units = market.factors.shape
-        self._bounded = np.zeros((limits + len(start.shared_duals), units + limits + 1))
-        self._bounded[:limits, :units], self._bounded[limits:, :units] = market.factors, followers.on_leaders
-        self._bounded[np.arange(limits), units + np.arange(limits)] = -1
+        self._table = np.zeros((1 + MOST_DIRECTIONS + limits + len(start.shared_duals), units + limits + 1))
+        bounded = self._table[1 + MOST_DIRECTIONS :]  # the rows before these change in each round
+        bounded[:limits, :units], bounded[limits:, :units] = market.factors, followers.on_leaders
+        bounded[np.arange(limits), units + np.arange(limits)] = -1
         self.follow(anew=True)
 
     def follow(self, anew: bool = False) -> bool:
@@ -101,7 +102,7 @@ class _Rounds:
         """For `balance`: energy, then the directions of curvature, then the limits and the shared rows."""
         market, bends, factors = self._market, self._curvature.rows, self._loss_factors
         above = self.now.output_mw - market.low_mw
-        rows = np.pad(self._bounded, ((1 + len(bends), 0), (0, 0)))
+        rows = self._table[MOST_DIRECTIONS - len(bends) :]
         rows[0, : len(above)], rows[1 : 1 + len(bends), : len(above)] = 1 - factors, bends
         needed = market.served_mw + self._loss_mw - market.low_mw.sum() - factors @ above
         give = np.r_[0, np.full(len(bends), 1 / max(abs(self.now.price), 1))]
