@@ -21,6 +21,7 @@ from connectors.ingest import ingest
 from replay.config.loading import load_config
 from replay.errors import ReplayError, suggestion
 from replay.inputs.loading import DayLoader
+from replay.markets import clearing
 from replay.markets.day_ahead.commitment import Plan, commit
 from replay.markets.day_ahead.state import history_of
 from replay.results.day_result import DayState
@@ -149,6 +150,7 @@ def main() -> None:
     parser.add_argument("--egret", action="store_true", help="time Egret too")
     asked = parser.parse_args()
     for name, file in {name: find(name) for name in asked.instances}.items():
+        clearing._models.clear()  # days of one fleet would share a compiled model, and Egret builds each anew
         began, cpu = time.perf_counter(), time.process_time()
         plan, names = solve(file, asked.gap, asked.time_limit)
         verdict = plan.runs[-1].verdict
