@@ -26,15 +26,15 @@ def start_by_period(program: Program) -> None:
     for name in model.columns:
         period[program.column[name]] = np.arange(model.periods)[:, None]
     slacks = -sparse.kron(sparse.eye_array(len(added)), np.ones((1, 2)))
-    matrix = sparse.block_array([[program.matrix, None], [added.part(0), slacks]], format="csr")
+    matrix = sparse.block_array(
+        [[program.matrix, None], [added.part(range(len(added))), slacks]], format="csr"
+    )
     period = np.r_[period, period[[columns[0] for columns in added.columns]].repeat(2)]
     filled = np.flatnonzero(np.diff(matrix.indptr))
     first, last = (
         end.reduceat(period[matrix.indices], matrix.indptr[filled]) for end in (np.minimum, np.maximum)
     )
-    cost = np.r_[program.cost.flat, added.slack_cost.ravel()]
-    lower = np.r_[program.lower.flat, np.zeros(2 * len(added))]
-    upper = np.r_[program.upper.flat, added.slack_upper.ravel()]
+    cost, lower, upper = program.columns()
     row_lower, row_upper = program.row_bounds()
     of_columns, of_rows = (
         np.full(len(cost), _STATUS.kLower, object),

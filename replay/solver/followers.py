@@ -61,7 +61,7 @@ class Followers:
         shared = np.where(blocks.shared_signs > 0, upper[blocks.shared], -lower[blocks.shared])
         self._sides = shared - self._on_held @ program.value.flat[self._held]
         sides = np.where(blocks.signs > 0, upper[blocks.rows], -lower[blocks.rows])
-        by_column = (each[following] * 1.0 for each in (program.lower.flat, program.upper.flat, cost))
+        by_column = (each[following] for each in (program.lower.flat, program.upper.flat, cost))
         parts = [
             program.stated.data[self._terms] * self._term_signs,
             np.where(blocks.rows >= 0, sides.clip(max=10 * _FAR), 1),

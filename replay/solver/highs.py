@@ -142,7 +142,8 @@ class HighsSolver:
         gone = np.flatnonzero(~np.isin(self._ids, added.ids))
         kept = len(self._ids) - len(gone)
         if count := len(added) - kept:
-            new, free, zeros = added.part(kept), np.full(count, np.inf), np.zeros(2 * count)
+            new = added.part(range(kept, len(added)))
+            free, zeros = np.full(count, np.inf), np.zeros(2 * count)
             _accepted(highs.addRows(count, -free, free, new.nnz, new.indptr[:-1], new.indices, new.data))
             slack_rows = np.repeat(rows + len(self._ids) + np.arange(count), 2)
             entries = 2 * count, np.arange(2 * count), slack_rows, zeros - 1

@@ -1,6 +1,6 @@
 """A compiled model with one window's numbers in it, and the rows that were added on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -90,19 +90,19 @@ class AddedRows:
             old[:] = new
         self._matrix = None
 
-    def part(self, first: int) -> sparse.csr_array:
-        """The rows from a position on."""
-        columns, factors = self.columns[first:], self.factors[first:]
+    def part(self, rows: Iterable[int], width: int = 0) -> sparse.csr_array:
+        """The rows at some positions, widened to `width` columns if that is more."""
+        chosen = list(rows)
+        columns, factors = ([each[row] for row in chosen] for each in (self.columns, self.factors))
         starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
         at = np.concatenate([np.zeros(0, dtype=np.int32), *columns], dtype=np.int32)
-        return sparse.csr_array(
-            (np.concatenate([np.zeros(0), *factors]), at, starts), shape=(len(columns), self._column_count)
-        )
+        shape = len(chosen), max(width, self._column_count)
+        return sparse.csr_array((np.concatenate([np.zeros(0), *factors]), at, starts), shape)
 
     @property
     def matrix(self) -> sparse.csr_array:
         if self._matrix is None:
-            self._matrix = self.part(0)
+            self._matrix = self.part(range(len(self)))
         return self._matrix
 
 

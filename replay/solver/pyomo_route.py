@@ -34,8 +34,7 @@ def filled(program: Program) -> Any:
         m.del_component(name)
     m.slack = pyo.Var(range(len(added)), range(2))
     variables = [*model.variables, *m.slack.values()]
-    lower = np.r_[program.lower.flat, np.zeros(2 * len(added))]
-    upper = np.r_[program.upper.flat, added.slack_upper.ravel()]
+    cost, lower, upper = program.columns()
     for variable, low, high in zip(variables, lower.tolist(), upper.tolist(), strict=True):
         variable.bounds = _bound(low), _bound(high)
         variable.set_value(min(max(0.0, low), high), skip_validation=True)  # for those in no row
@@ -49,7 +48,7 @@ def filled(program: Program) -> Any:
         return body == high if low == high else body >= low if low > -_FAR else body <= high
 
     m.network = pyo.Constraint(range(len(added)), rule=network)
-    costs = np.r_[program.cost.flat, added.slack_cost.ravel()].tolist()
+    costs = cost.tolist()
     m.cost = pyo.Objective(expr=pyo.quicksum(c * each for c, each in zip(costs, variables, strict=True) if c))
     return m
 

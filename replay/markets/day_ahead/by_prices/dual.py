@@ -152,17 +152,9 @@ class Dual:
         rows = np.flatnonzero((self._idle < _PATIENCE) & np.r_[self._shared, np.ones(len(added), dtype=bool)])
         self._rows, self._lower, self._upper = rows, lower[rows], upper[rows]
         more = rows[rows >= count] - count
-        self._matrix = sparse.vstack([self._model_rows[rows[rows < count]], self._added_rows(more)], "csr")
+        parts = [self._model_rows[rows[rows < count]], added.part(more.tolist(), self._places)]
+        self._matrix = sparse.vstack(parts, "csr")
         self._take_columns(more)
-
-    def _added_rows(self, rows: Ints) -> sparse.csr_array:
-        added = self._program.added
-        columns, factors = ([each[row] for row in rows.tolist()] for each in (added.columns, added.factors))
-        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
-        at = np.concatenate([np.zeros(0, dtype=np.int32), *columns], dtype=np.int32)
-        return sparse.csr_array(
-            (np.concatenate([np.zeros(0), *factors]), at, starts), (len(rows), self._places)
-        )
 
     def _take_columns(self, more: Ints) -> None:
         """A column that is no unit's goes to one of its bounds, limits a price, or if free settles one."""
